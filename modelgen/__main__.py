@@ -1,0 +1,5 @@
+"""``python -m modelgen``."""
+
+from modelgen.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Devices, curves and networks, and one reader a file format."""

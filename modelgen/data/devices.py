@@ -1,0 +1,130 @@
+"""Measured transistors and their I-V curves.
+
+Everything is SI and kelvin. Voltages are taken from the source and, like currents, multiplied by the
+polarity's sign, so a conducting PMOS has positive ``vg``, ``vd`` and ``id`` just as an NMOS has.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from modelgen.arrays import Floats, Mask
+from modelgen.constants import ZERO_CELSIUS
+
+Terminal = Literal["vg", "vd", "vb"]
+
+
+class Polarity(StrEnum):
+    """Channel type. The value is SPICE's name for it."""
+
+    N = "nmos"
+    P = "pmos"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self is Polarity.N else -1
+
+    @property
+    def subcircuit(self) -> str:
+        """The device's name in a written library."""
+        return "nfet" if self is Polarity.N else "pfet"
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Drawn size. ``w`` and the junction sizes are totals over the ``nf`` fingers of one of ``m`` copies."""
+
+    w: float
+    l: float
+    nf: int = 1
+    m: float = 1.0
+    ad: float | None = None
+    as_: float | None = None
+    pd: float | None = None
+    ps: float | None = None
+
+    @property
+    def finger(self) -> float:
+        """The width of one finger, which is what narrow-width effects see."""
+        return self.w / self.nf
+
+    @property
+    def squares(self) -> float:
+        """Total width over length."""
+        return self.m * self.w / self.l
+
+    @property
+    def label(self) -> str:
+        extras = (f" nf={self.nf}" if self.nf != 1 else "") + (f" m={self.m:g}" if self.m != 1 else "")
+        return f"{self.w * 1e6:.4g}/{self.l * 1e6:.4g}{extras}"
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One sweep, in ascending order of the swept voltage. All arrays have one value a point."""
+
+    swept: Terminal
+    vg: Floats
+    vd: Floats
+    vb: Floats
+    id: Floats
+    file: Path
+    ig: Floats | None = None
+    ib: Floats | None = None
+    compliance: float | None = None
+    """The drain current limit of the instrument, when the file states it."""
+    limited: Mask | None = None
+    """Points at the instrument's current limit; set by ``noise.screen``."""
+    buried: Mask | None = None
+    """Points where noise or leakage hides the channel current; set by ``noise.screen``."""
+
+    @property
+    def sweep(self) -> Floats:
+        return {"vg": self.vg, "vd": self.vd, "vb": self.vb}[self.swept]
+
+    @property
+    def bias(self) -> Floats:
+        """One row a point: vd, vg, vb."""
+        return np.column_stack([self.vd, self.vg, self.vb])
+
+    @property
+    def unlimited(self) -> Mask:
+        return np.ones(len(self.id), bool) if self.limited is None else ~self.limited
+
+    @property
+    def valid(self) -> Mask:
+        """The points that measure the channel current."""
+        return self.unlimited if self.buried is None else self.unlimited & ~self.buried
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """One transistor at one temperature."""
+
+    polarity: Polarity
+    geometry: Geometry
+    temp: float
+    curves: tuple[Curve, ...]
+    site: str = ""
+    """What tells repeats of one size apart: a module, pad or die name."""
+    noise: float = 0.0
+    """RMS current noise, in A."""
+    origin: Mapping[str, str] = field(default_factory=dict)
+    """Where ``w``, ``l``, ``m`` and ``temp`` came from: "header", "file name", "project" and so on."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(curve.file for curve in self.curves))
+
+    @property
+    def label(self) -> str:
+        return f"{self.polarity.name}MOS {self.geometry.label} {self.temp - ZERO_CELSIUS:.4g} °C {self.site}".strip()
+
+    @property
+    def on_current(self) -> float:
+        """The current that divides subthreshold from strong inversion: 1 µA a square, 0.3 µA for PMOS."""
+        return (1e-6 if self.polarity is Polarity.N else 3e-7) * self.geometry.squares

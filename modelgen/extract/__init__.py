@@ -1,0 +1,1 @@
+"""Published closed-form methods: arrays in, a result out, no simulator."""

@@ -1,0 +1,1 @@
+"""Cards to library text, and other people's libraries read back."""

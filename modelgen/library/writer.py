@@ -1,0 +1,52 @@
+"""Cards to library text. The fit simulates this same text."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from modelgen import __version__
+from modelgen.library.dut import Dut, Symbol
+from modelgen.models.card import Card
+from modelgen.models.parameters import SIZE_PREFIXES
+from modelgen.models.temperature import apply_vsat_law
+from modelgen.resources import render, spice_number
+
+
+def model_values(card: Card, temp: float | None = None) -> dict[str, float | str]:
+    """What goes on the ``.model`` line, in the table's order: plain numbers if frozen at ``temp``."""
+    values = {**card.values, **apply_vsat_law(card, temp)}
+    names = (
+        prefix + name
+        for name, parameter in card.family.parameters.items()
+        if parameter.card
+        for prefix in (("", *SIZE_PREFIXES) if parameter.sized else ("",))
+    )
+    return {name: values[name] for name in names if name in values}
+
+
+def device_text(card: Card, temp: float | None = None, overrides: Mapping[str, float] | None = None) -> str:
+    """One polarity's subcircuit and card: for any temperature, or frozen at ``temp`` in kelvin."""
+    assignments = [
+        f"{name}={{{value}}}" if isinstance(value, str) else f"{name}={spice_number(value)}"
+        for name, value in (model_values(card, temp) | dict(overrides or {})).items()
+    ]
+    return render("templates", card.family.definition.template, card=card, temp=temp, assignments=assignments)
+
+
+def library_text(sections: Mapping[str, Sequence[str]], header: Sequence[str] = ()) -> str:
+    """A library file of ``device_text`` pieces by section, under comment lines."""
+    return render("templates", "library.lib.j2", version=__version__, header=header, sections=sections)
+
+
+def section_text(library: str, section: str) -> str:
+    """One section of a ``library_text``."""
+    return library.partition(f"\n.lib {section}\n")[2].partition(f"\n.endl {section}\n")[0]
+
+
+def card_symbol(card: Card) -> Symbol:
+    return Symbol(card.subcircuit, card.polarity)
+
+
+def card_dut(card: Card, dc_only: bool = False) -> Dut:
+    """The card on a bench. ``dc_only`` leaves out the charge model, which a DC sweep does not need."""
+    overrides = card.family.definition.dc_only if dc_only else None
+    return Dut(card_symbol(card), partial(device_text, card, overrides=overrides), alterable=True)

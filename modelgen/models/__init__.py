@@ -1,0 +1,1 @@
+"""Model families as parameter tables and recipes; cards; temperature laws."""

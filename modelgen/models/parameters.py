@@ -1,0 +1,58 @@
+"""A row of a family's parameter table, and the process scales that its numbers are given in."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from modelgen.data.devices import Polarity
+from modelgen.data.settings import Strict
+
+Coverage = Literal["lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "gidl"]
+"""What the data must vary, or show, to determine a parameter."""
+
+SIZE_PREFIXES = ("l", "w", "p")
+"""BSIM's size terms: ``x + lx/Leff + wx/Weff + px/(Leff·Weff)``, with sizes in µm."""
+
+
+@dataclass(frozen=True)
+class Process:
+    """The scales of a process, from its measurements. Widths are of one finger."""
+
+    tox: float
+    vdd: float
+    lmin: float
+    lmax: float
+    wmin: float
+    wmax: float
+
+
+class Parameter(Strict):
+    """One parameter. In a table, numbers are multiples of the process scales named in ``per``."""
+
+    meaning: str
+    unit: str = ""
+    default: float
+    pmos: float | None = None
+    """The default for PMOS, if it differs."""
+    bounds: tuple[float, float]
+    scale: float | None = None
+    """A change that matters. Without one, the parameter is positive and is fitted as its logarithm."""
+    per: dict[Literal["tox", "vdd", "lmin", "wmin"], float] = {}
+    """Powers of process scales: ``{tox = 2}`` multiplies default, bounds and scale by tox²."""
+    signed: bool = False
+    """Negative for PMOS."""
+    sized: bool = False
+    """Takes BSIM's length, width and area terms."""
+    needs: dict[Coverage, int] = {}
+    card: bool = True
+    """Goes on the ``.model`` line. Otherwise only the template uses it."""
+
+    def for_process(self, process: Process, polarity: Polarity) -> "Parameter":
+        """The same parameter in SI numbers."""
+        factor = math.prod(getattr(process, name) ** power for name, power in self.per.items())
+        sign = polarity.sign if self.signed else 1
+        default = self.pmos if polarity is Polarity.P and self.pmos is not None else self.default
+        low, high = sorted(sign * factor * bound for bound in self.bounds)
+        scale = self.scale and factor * self.scale
+        update = {"default": sign * factor * default, "bounds": (low, high), "scale": scale}
+        return self.model_copy(update=update | {"per": {}, "signed": False, "pmos": None})

@@ -1,0 +1,51 @@
+"""Saturation velocity against temperature.
+
+Jung, Ko and Lee, "High Temperature Dependent SPICE Modeling for Carrier Velocity in MOSFETs Using Measured
+S-Parameters", compare BSIM's linear law (7) with an exponential one (8):
+
+    vsat(T) = vsat − at·(T/Tnom − 1)
+    vsat(T) = (vsat − vsat0)·exp(−bt·(T/Tnom − 1)) + vsat0
+
+A card holds ``vsatfloor`` = vsat0/vsat and not vsat0, so that the law scales vsat's size terms too, and the
+velocity is positive at every size and temperature.
+"""
+
+import math
+from collections.abc import Mapping
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.models.card import Card
+from modelgen.models.parameters import SIZE_PREFIXES
+from modelgen.resources import spice_number
+
+LAW_PARAMETERS = {"linear": ("at",), "exponential": ("bt", "vsatfloor")}
+
+
+def vsat_at(card: Card, temp: float, l: float, finger: float) -> float:
+    """The saturation velocity of one size at ``temp``, under the card's law."""
+    vsat = card.at_size("vsat", l, finger)
+    if card.vsat_law == "linear":
+        return vsat - card.at_size("at", l, finger) * (temp / card.tnom - 1)
+    return vsat * _decay(card, temp)
+
+
+def apply_vsat_law(card: Card, temp: float | None) -> Mapping[str, float | str]:
+    """The values that put the law on the card: numbers at ``temp``, or else expressions in ``temper``."""
+    if card.vsat_law == "linear":
+        return {}
+    prefixes = ("", *SIZE_PREFIXES)
+    values: dict[str, float | str] = {p + "at": 0.0 for p in prefixes if p + "at" in card.values}
+    for name in (p + "vsat" for p in prefixes if p + "vsat" in card.values):
+        vsat = card.values[name]
+        if temp is not None:
+            values[name] = vsat * _decay(card, temp)
+            continue
+        vsat0 = vsat * card.values["vsatfloor"]
+        span, bt, tnom, floor = map(spice_number, (vsat - vsat0, card.values["bt"], card.tnom, vsat0))
+        values[name] = f"({span})*exp(-({bt})*((temper+{ZERO_CELSIUS})/{tnom}-1))+({floor})"
+    return values
+
+
+def _decay(card: Card, temp: float) -> float:
+    floor = card.values["vsatfloor"]
+    return (1 - floor) * math.exp(-card.values["bt"] * (temp / card.tnom - 1)) + floor

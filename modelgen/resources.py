@@ -1,0 +1,48 @@
+"""The templates, netlists and reference data that ship with the package."""
+
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+
+from modelgen.constants import ZERO_CELSIUS
+
+
+def resource_dir(kind: Literal["templates", "netlists", "reference"]) -> Path:
+    """The folder of that name: inside the package when installed from a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    installed = package / "_resources" / kind
+    return installed if installed.is_dir() else package.parent / kind
+
+
+def render(kind: Literal["templates", "netlists"], template: str, /, **context: object) -> str:
+    """Render one template. Files named ``*.html.j2`` escape what is put into them."""
+    return _environment(kind).get_template(template).render(context)
+
+
+def spice_number(value: float) -> str:
+    """A number as SPICE text."""
+    return f"{value:.9g}"
+
+
+def comment_text(text: object) -> str:
+    """Text made safe for a SPICE comment: printable ASCII on one line, with nothing that continues it."""
+    return "".join(c if " " <= c <= "~" and c != "\\" else "?" for c in str(text))
+
+
+@cache
+def _environment(kind: Literal["templates", "netlists"]) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(resource_dir(kind)),
+        autoescape=jinja2.select_autoescape(["html.j2", "xml.j2"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        auto_reload=False,
+    )
+    environment.filters["number"] = spice_number
+    environment.filters["comment"] = comment_text
+    environment.filters["celsius"] = lambda kelvin: spice_number(round(kelvin - ZERO_CELSIUS, 6))
+    return environment

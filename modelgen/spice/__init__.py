@@ -1,0 +1,1 @@
+"""The only code that knows ngspice or PySpice: one instance, the worker pool, the benches."""

@@ -1,0 +1,131 @@
+"""The DC bench: the drain current of many devices at any list of bias points.
+
+ngspice spends as long on setting up and tearing down one instance and its vector as on 45 bias points. So
+a device gets a few long lanes and not an instance a curve: the one swept source counts points, and
+piecewise-linear sources turn the count into each lane's voltages. Lanes share equal waveforms.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.arrays import Floats, Indices
+from modelgen.data.devices import Geometry
+from modelgen.library.dut import Dut, Symbol
+from modelgen.resources import render, spice_number
+from modelgen.spice.job import Analysis, Job, Output
+from modelgen.spice.pool import Pool
+
+_POINTS_A_CIRCUIT = 6000
+"""Small enough that one evaluation is shared between cores; it never depends on how many there are."""
+_LANE_COST_IN_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    """The curves wanted of one device: each has a row of vd, vg, vb a point, signed as in ``devices``."""
+
+    geometry: Geometry
+    temp: float
+    curves: Sequence[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Circuit:
+    temp: float
+    text: str
+    analysis: Analysis
+    cells: Indices
+    """Where in the flattened output each of its points is."""
+    points: Indices
+    """Which of the bench's points those are."""
+
+
+class DcBench:
+    """Circuits built once, to be run with any number of libraries that define ``symbol``."""
+
+    def __init__(self, symbol: Symbol, sweeps: Sequence[Sweeps]) -> None:
+        self._symbol = symbol
+        self._lengths = [[len(curve) for curve in s.curves] for s in sweeps]
+        self._bias = np.concatenate([curve for s in sweeps for curve in s.curves])
+        starts = np.cumsum([0, *map(sum, self._lengths)])
+        self._circuits = []
+        for temp in sorted({s.temp for s in sweeps}):
+            routes = [
+                (s.geometry, start + _route(s.curves))
+                for s, start in zip(sweeps, starts, strict=False)
+                if s.temp == temp and any(len(curve) for curve in s.curves)
+            ]
+            self._circuits += [self._circuit(temp, share) for share in _shares(routes)]
+
+    def jobs(self, dut: Dut) -> list[Job]:
+        libraries = {temp: dut.library(temp) for temp in {circuit.temp for circuit in self._circuits}}
+        return [Job(libraries[c.temp], c.text, (c.analysis,), dut.alterable) for c in self._circuits]
+
+    def currents(self, outputs: Sequence[Output]) -> Floats:
+        """The drain current at every point, curve after curve."""
+        current = np.empty(len(self._bias))
+        for circuit, output in zip(self._circuits, outputs, strict=True):
+            current[circuit.points] = output.tables[0].ravel()[circuit.cells]
+        return self._symbol.polarity.sign * current
+
+    def curves(self, outputs: Sequence[Output]) -> list[list[Floats]]:
+        """The drain currents, by device and curve."""
+        ends = np.cumsum([n for lengths in self._lengths for n in lengths])
+        pieces = iter(np.split(self.currents(outputs), ends))
+        return [[next(pieces) for _ in lengths] for lengths in self._lengths]
+
+    def _circuit(self, temp: float, routes: Sequence[tuple[Geometry, Indices]]) -> _Circuit:
+        longest = math.sqrt(_LANE_COST_IN_STEPS * sum(len(route) for _, route in routes))
+        lanes = [
+            (geometry, lane)
+            for geometry, route in routes
+            for lane in np.array_split(route, max(round(len(route) / longest), 1))
+        ]
+        steps = max(2, *(len(lane) for _, lane in lanes))
+        nodes: dict[str, str] = {}
+        placed = []
+        for k, (geometry, lane) in enumerate(lanes):
+            bias = self._symbol.polarity.sign * self._bias[np.pad(lane, (0, steps + 1 - len(lane)), "edge")]
+            drain, gate, body = (nodes.setdefault(_knots(v), f"n{len(nodes)}") for v in bias.T)
+            placed.append((drain, self._symbol.instance(str(k), f"d{k} {gate} 0 {body}", geometry)))
+        return _Circuit(
+            temp,
+            render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed),
+            Analysis(f"dc vstep 0 {steps - 1} 1", tuple(f"vd{k}#branch" for k in range(len(lanes))), steps),
+            np.concatenate([k * steps + np.arange(len(lane)) for k, (_, lane) in enumerate(lanes)]),
+            np.concatenate([lane for _, lane in lanes]),
+        )
+
+
+def simulate_dc(pool: Pool, dut: Dut, sweeps: Sequence[Sweeps]) -> list[list[Floats]]:
+    """The drain currents of ``dut``, by device and curve."""
+    bench = DcBench(dut.symbol, sweeps)
+    return bench.curves(pool.require(bench.jobs(dut), dut.symbol.name))
+
+
+def _route(curves: Sequence[Floats]) -> Indices:
+    """The order of the points: every other curve backwards, so that the bias never jumps far."""
+    ends = np.cumsum([len(curve) for curve in curves])
+    pieces = np.split(np.arange(ends[-1]), ends[:-1])
+    return np.concatenate([piece[::-1] if k % 2 else piece for k, piece in enumerate(pieces)])
+
+
+def _shares(routes: Sequence[tuple[Geometry, Indices]]) -> list[list[tuple[Geometry, Indices]]]:
+    """Deal the devices into an even number of circuits of about equal size, or into one if they are few."""
+    pieces = [
+        (geometry, piece)
+        for geometry, route in routes
+        for piece in np.array_split(route, math.ceil(len(route) / _POINTS_A_CIRCUIT))
+    ]
+    total = sum(len(piece) for _, piece in pieces)
+    count = 1 if total < _POINTS_A_CIRCUIT / 2 else 2 * math.ceil(total / _POINTS_A_CIRCUIT / 2)
+    return [pieces[k::count] for k in range(min(count, len(pieces)))]
+
+
+def _knots(voltage: Floats) -> str:
+    """The arguments of ``pwl`` that give ``voltage`` at steps 0, 1, 2..."""
+    bends = np.flatnonzero(np.r_[True, np.abs(np.diff(voltage, 2)) > 1e-11, True])
+    return ",".join(f"{step},{spice_number(voltage[step] + 0.0)}" for step in bends)

@@ -1,0 +1,149 @@
+"""One libngspice instance, through PySpice. It holds global state, so only workers make one."""
+
+import logging
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from modelgen.spice.job import Analysis, Failure, Job, Output
+
+_FATAL = re.compile(
+    r"^(fatal|error)|\berror[: ]|simulation\(s\) aborted|simulation interrupted|timestep too small"
+    r"|circuit not parsed|no circuit loaded|cannot recover",
+    re.IGNORECASE,
+)
+_RECOVERABLE = re.compile(r"^(warning|note|circuit:)|(gmin|source) stepping|transient op", re.IGNORECASE)
+_MODEL = re.compile(r"^\.model (\w+) .*(?:\n\+.*)*", re.MULTILINE)
+_ASSIGNMENT = re.compile(r"\b(?!(?:level|version|tnom|\w+mod|binunit)=)(\w+)=([-+.\de]+)(?=\s|$)")
+_SUBCIRCUIT = re.compile(r"^\.subckt .*?^\.ends", re.MULTILINE | re.DOTALL)
+_COMMANDS_BETWEEN_PURGES = 1000
+
+
+class _Aborted(Exception):
+    """ngspice gave no usable result."""
+
+
+class Engine(NgSpiceShared):  # type: ignore[misc]
+    """Runs jobs. PySpice's own message handling takes any note on stderr for an error, so it is replaced."""
+
+    def __init__(self, library: str) -> None:
+        logging.getLogger("PySpice").setLevel(logging.ERROR)
+        self.LIBRARY_PATH = library.replace("{", "{{").replace("}", "}}")
+        self.exited = False
+        self._printed: dict[bytes, None] = {}
+        self._commands = 0
+        self._loaded: tuple[str, str] | None = None
+        self._altered: dict[tuple[str, str], str] = {}
+        super().__init__()
+        for setting in ("num_threads=1", "no_mem_check"):
+            self._command(f"set {setting}")
+        self._command("version -s")
+        found = re.search(r"ngspice-(\S+)", " ".join(self._messages()))
+        self.version = found[1] if found else "unknown"
+
+    @staticmethod
+    def _send_char(message: Any, _id: int, handle: Any) -> int:
+        ffi.from_handle(handle)._printed[ffi.string(message)] = None
+        return 0
+
+    @staticmethod
+    def _send_stat(_message: Any, _id: int, _handle: Any) -> int:
+        return 0
+
+    @staticmethod
+    def _exit(status: int, _unload: bool, _quit: bool, _id: int, handle: Any) -> int:
+        ffi.from_handle(handle).exited = True
+        return status
+
+    def execute(self, job: Job) -> Output | Failure:
+        """Run one job. After a failure the instance's state is unknown, and it should not be used again."""
+        self._printed.clear()
+        try:
+            self._prepare(job)
+            tables = tuple(self._analyse(analysis) for analysis in job.analyses)
+        except _Aborted as error:
+            return Failure(str(error), self._messages())
+        if any(analysis.before for analysis in job.analyses):
+            self._loaded = None
+        return Output(tables, self._messages())
+
+    def _prepare(self, job: Job) -> None:
+        """Load the circuit, unless it differs from the loaded one in ``.model`` numbers alone."""
+        skeleton, numbers = _model_numbers(job.library) if job.alterable else (job.library, {})
+        if not job.alterable or self._loaded != (skeleton, job.circuit):
+            self._command("destroy all")
+            self._command("remcirc")
+            self._printed.clear()
+            self.load_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
+            self._check()
+            self._loaded, self._altered = (skeleton, job.circuit), {}
+        # A fresh circuit is altered too: the deck and altermod round the last digit differently, and a
+        # result must not depend on what this worker ran before.
+        for (model, name), value in numbers.items():
+            if self._altered.get((model, name)) != value:
+                self._command(f"altermod {model} {name}={value}")
+        self._altered = numbers
+
+    def _analyse(self, analysis: Analysis) -> NDArray[Any]:
+        # An aborted analysis returns 0 and leaves the previous vectors readable.
+        self._command("destroy all")
+        for command in (*analysis.before, analysis.command):
+            self._command(command)
+        self._check()
+        rows = [self._vector(name) for name in analysis.vectors]
+        expected = analysis.points or len(rows[0])
+        if not expected or any(len(row) != expected for row in rows):
+            raise _Aborted(f"'{analysis.command}' stopped early")
+        table = np.array(rows)
+        if not np.isfinite(table).all():
+            raise _Aborted(f"'{analysis.command}' gave values that are not finite")
+        return table
+
+    def _vector(self, name: str) -> NDArray[Any]:
+        info = self._ngspice_shared.ngGet_Vec_Info(name.encode())
+        if info == ffi.NULL:
+            raise _Aborted(f"no vector {name}")
+        if info.v_realdata != ffi.NULL:
+            return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length), np.float64).copy()
+        return np.frombuffer(ffi.buffer(info.v_compdata, 16 * info.v_length), np.complex128).copy()
+
+    def load_circuit(self, circuit: str) -> None:
+        try:
+            super().load_circuit(circuit)
+        except NameError as error:  # PySpice's errors derive from NameError.
+            self._check()
+            raise _Aborted(str(error)) from error
+
+    def _command(self, command: str) -> None:
+        self._commands += 1
+        if self._commands % _COMMANDS_BETWEEN_PURGES == 0:
+            self._ngspice_shared.ngSpice_Command(ffi.NULL)  # ngspice keeps every command until told this.
+        if self._ngspice_shared.ngSpice_Command(command.encode()) or self.exited:
+            self._check()
+            raise _Aborted(f"'{command}' failed")
+
+    def _check(self) -> None:
+        messages = self._messages()
+        for index, line in enumerate(messages):
+            if _FATAL.search(line) and not _RECOVERABLE.search(line):
+                raise _Aborted(" ".join(messages[index : index + 3]))
+
+    def _messages(self) -> tuple[str, ...]:
+        return tuple(line.decode(errors="replace").partition(" ")[2].strip() for line in self._printed)
+
+
+def _model_numbers(library: str) -> tuple[str, dict[tuple[str, str], str]]:
+    """The library without the plain numbers of its top-level cards, and those numbers by card and name."""
+    nested = [match.span() for match in _SUBCIRCUIT.finditer(library)]
+    numbers: dict[tuple[str, str], str] = {}
+
+    def blank(card: re.Match[str]) -> str:
+        if any(start < card.start() < end for start, end in nested):
+            return card[0]
+        numbers.update(((card[1], name), value) for name, value in _ASSIGNMENT.findall(card[0]))
+        return _ASSIGNMENT.sub(r"\1=", card[0])
+
+    return _MODEL.sub(blank, library), numbers

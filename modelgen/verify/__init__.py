@@ -1,0 +1,1 @@
+"""Comparison with measurements, ring oscillators and model QA."""
