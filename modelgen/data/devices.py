@@ -122,7 +122,8 @@ class Device:
 
     @property
     def label(self) -> str:
-        return f"{self.polarity.name}MOS {self.geometry.label} {self.temp - ZERO_CELSIUS:.4g} °C {self.site}".strip()
+        celsius = self.temp - ZERO_CELSIUS
+        return f"{self.polarity.name}MOS {self.geometry.label} {celsius:.4g} °C {self.site}".strip()
 
     @property
     def on_current(self) -> float:

@@ -77,7 +77,7 @@ class Objective:
         return Linearised(chain.T @ (jacobian @ weighted), hessian, float(weighted @ weighted))
 
     def _columns(self, variables: Variables, card: Card, residuals: Floats) -> dict[str, Floats]:
-        """d(residual)/d(parameter). If a step fails the other direction is tried, and then it is held still."""
+        """d(residual)/d(parameter). If a step fails in both directions, the parameter is held still."""
         columns = {base: np.zeros(len(residuals)) for base in variables.bases}
         steps = {base: variables.step(card, base) for base in variables.bases}
         for _ in range(2):

@@ -60,7 +60,7 @@ def optimise(
     pull: float = 1.0,
     on_iteration: Callable[[int, float], None] | None = None,
 ) -> Optimum:
-    """Fit the parameters ``free`` of ``card``. What the data leave open is pulled weakly towards ``start``."""
+    """Fit the parameters ``free`` of ``card``. What the data leave open is pulled towards ``start``."""
     variables = Variables(card, free, bounds or {}, start or card, pull)
     # One BLAS thread: the cores belong to the workers, and sums must not depend on how many there are.
     with threadpool_limits(1):
@@ -95,7 +95,7 @@ class _Search:
         variables, objective = self._variables, self._objective
         before = objective.cost(self._residuals)
         parameters = lmfit.Parameters()
-        # The first trust radius is the length of the starting vector, so the variables are offset to make it 1.
+        # The first trust radius is the length of the starting vector, so an offset makes that 1.
         self._offset = self._origin - 1 / np.sqrt(len(self._origin))
         for k, shift in enumerate(self._offset):
             parameters.add(

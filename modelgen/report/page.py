@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from modelgen import __version__
 from modelgen.output import plain, write_text
 from modelgen.resources import render
+from modelgen.verify.checks import Check
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Supplement:
     sections: Sequence[Section] = ()
     summary: Sequence[str] = ()
     """Lines for the terminal and the library's header."""
+    checks: Sequence[Check] = ()
 
 
 _COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#e377c2", "#17becf", "#7f7f7f")
