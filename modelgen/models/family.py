@@ -15,6 +15,21 @@ from modelgen.models.parameters import SIZE_PREFIXES, Parameter
 _HERE = Path(__file__).parent
 
 
+class Variation(Strict):
+    """Which parameters follow the process from die to die. The defaults suit BSIM3 and BSIM4.
+
+    Multiplying ``with_drive`` by a factor and dividing ``against_drive`` by it should multiply the drain
+    current by that factor at every size, bias and temperature. Size terms go with their parameters.
+    """
+
+    threshold: str = "vth0"
+    """A corner adds to it, away from zero for a slow device."""
+    with_drive: list[str] = ["u0", "vsat", "at"]
+    against_drive: list[str] = ["rdsw", "prt"]
+    per_die: list[str] = ["vth0", "u0", "vsat", "rdsw", "k1", "nfactor", "eta0"]
+    """What ``modelgen batch`` fits again on each die."""
+
+
 class Definition(Strict):
     """The contents of ``families/NAME.toml``."""
 
@@ -33,6 +48,7 @@ class Definition(Strict):
     """Values that switch off what a DC sweep does not need."""
     suffix: str = ""
     """Added to ``nfet`` and ``pfet``."""
+    variation: Variation = Variation()
 
 
 @dataclass(frozen=True, eq=False)
