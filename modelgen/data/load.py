@@ -13,7 +13,9 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Curve, Device, Geometry, Polarity, Terminal
 from modelgen.data.mdm import Mdm, read_mdm
+from modelgen.data.mdm_parasitics import capacitance_names, cv_curves, diode_curves, junction_pin
 from modelgen.data.noise import screen
+from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.data.units import parse_number
 from modelgen.errors import InputError
 
@@ -22,20 +24,33 @@ _Key = tuple[Polarity, Geometry, float, str]
 
 def load(paths: Iterable[Path], temp: float | None = None) -> Dataset:
     """Read measurements. ``temp``, in kelvin, is for files that give none."""
-    files = sorted(f for path in paths for f in (path.rglob("*.mdm") if path.is_dir() else [path]))
+    found = sorted(f for path in paths for f in (path.rglob("*") if path.is_dir() else [path]))
+    networks = [f for f in found if re.fullmatch(r"\.s\d+p", f.suffix.lower())]
+    files = [f for f in found if f.suffix.lower() == ".mdm"]
     curves: dict[_Key, list[Curve]] = defaultdict(list)
+    capacitances: list[CvCurve] = []
+    diodes: list[DiodeCurve] = []
     for mdm in map(read_mdm, files):
-        if "id" in mdm.outputs and "freq" not in mdm.inputs:
+        if "freq" in mdm.inputs:
+            networks.append(mdm.path)
+        elif capacitance_names(mdm):
+            capacitances += cv_curves(mdm, *_identify(mdm, temp)[:3])
+        elif junction_pin(mdm):
+            diodes += diode_curves(mdm, *_identify(mdm, temp)[:3])
+        elif "id" in mdm.outputs:
             key = _identify(mdm, temp)
             curves[key] += _curves(mdm, key[0].sign)
     return Dataset(
         devices=tuple(screen(Device(p, g, t, tuple(c), site)) for (p, g, t, site), c in curves.items()),
-        hashes={file: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
+        capacitances=tuple(capacitances),
+        diodes=tuple(diodes),
+        network_files=tuple(sorted(networks)),
+        hashes={file: hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted({*files, *networks})},
     )
 
 
 def _identify(mdm: Mdm, temp: float | None) -> _Key:
-    drain = sum(float(np.sum((b.fixed | b.columns)["vd"])) for b in mdm.blocks)
+    drain = float(mdm.values.get("TYPE", 0)) or sum(np.sum((b.fixed | b.columns)["vd"]) for b in mdm.blocks)
     polarity = Polarity.N if drain > 0 else Polarity.P
     if "MAIN.W" in mdm.values:
         w, l, nf, m, *junctions = (
