@@ -1,0 +1,1 @@
+"""Model QA: rules that any sound transistor model obeys, whatever was measured."""

@@ -1,0 +1,140 @@
+"""Rules on the shape of transfer and output curves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from modelgen.arrays import Floats, Mask
+from modelgen.constants import BOLTZMANN, Q
+from modelgen.data.devices import Geometry
+from modelgen.library.dut import Dut
+from modelgen.spice.dc import Sweeps, simulate_dc
+from modelgen.spice.pool import Pool
+from modelgen.verify.qa import shapes
+from modelgen.verify.qa.grid import LINEAR_VD, Grid, bias, place
+from modelgen.verify.qa.rules import Evidence, Finding
+
+VD, VG = 0, 1
+"""Columns of a bias."""
+FINE_POINTS = 121
+SUSPECTS = 24
+"""The curves with the largest steps are swept again, finely, to tell a kink from a sharp bend."""
+
+_POINTS = 111
+_RESOLVED = 1e-11
+"""Amperes. Smaller currents are within the solver's tolerance."""
+_SLOPE_FLOOR = 1e-2
+"""Per volt, times Id: a step in a slope much smaller than this is the solver's rounding."""
+_ABOVE_LEAKAGE = 30
+_OFF = 1e-7
+"""Amperes a square. Below this the channel may be off, and gate-induced leakage falls as Vg rises."""
+
+
+@dataclass(frozen=True, eq=False)
+class Swept:
+    """One simulated curve."""
+
+    geometry: Geometry
+    temp: float
+    column: int
+    bias: Floats
+    y: Floats
+
+    @property
+    def x(self) -> Floats:
+        return self.bias[:, self.column]
+
+    @cached_property
+    def slope(self) -> Floats:
+        """Between each sample and the next; the last is repeated."""
+        slope = np.diff(self.y) / np.diff(self.x)
+        return np.append(slope, slope[-1])
+
+    def finding(self, rule: str, values: Floats, label: str, shown: Floats, least: bool = False) -> Finding:
+        """The worst of ``values``, with ``shown`` as its evidence."""
+        k = int(np.argmin(values) if least else np.argmax(values))
+        evidence = Evidence("Vg (V)" if self.column == VG else "Vd (V)", label, self.x, shown)
+        return Finding(rule, float(values[k]), place(self.geometry, self.temp, self.bias[k]), evidence)
+
+    def around(self, k: int) -> Floats:
+        """A fine sweep of the samples that gave ``step`` its value at ``k``."""
+        return np.linspace(self.bias[max(k - 1, 0)], self.bias[min(k + 3, len(self.y) - 1)], FINE_POINTS)
+
+
+def curve_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
+    """Monotonic currents, positive gds, no kinks, and a physical gm/Id."""
+    sweep, bodies = np.linspace(0, grid.vmax, _POINTS), (0.0, -grid.vdd)
+    transfer = [bias(vd, sweep, vb) for vb in bodies for vd in (LINEAR_VD, grid.vmax)]
+    output = [bias(sweep, share * grid.vmax, vb) for vb in bodies for share in (0.2, 0.4, 0.7, 1.0)]
+    sweeps = [Sweeps(size, temp, transfer + output) for size, temp in grid.places(6, 3, 3)]
+    curves = [
+        Swept(s.geometry, s.temp, VG if k < len(transfer) else VD, s.curves[k], current)
+        for s, currents in zip(sweeps, simulate_dc(pool, dut, sweeps), strict=True)
+        for k, current in enumerate(currents)
+    ]
+    for curve in curves:
+        yield from _transfer(curve) if curve.column == VG else _output(curve)
+    yield from _kinks(pool, dut, [c for c in curves if c.column == VG], "gm")
+    yield from _kinks(pool, dut, [c for c in curves if c.column == VD], "gds")
+
+
+def _transfer(curve: Swept) -> Iterator[Finding]:
+    current = curve.y
+    off = np.cumprod(current < max(_OFF * curve.geometry.squares, 1e-3 * current.max())) > 0
+    start = int(np.argmin(current[off])) if off.any() else 0
+    conducting = np.arange(len(current)) >= start
+    yield curve.finding("monotonic_vg", _percent_fall(np.where(conducting, current, 0)), "Id (A)", current)
+    if current.max() < _RESOLVED:
+        return
+    gm = np.where(conducting, curve.slope, 0)
+    yield curve.finding("gm_dip", 100 * shapes.dip(gm) / max(gm.max(), 1e-30), "gm (S)", gm)
+
+    # Leakage of the other sign cancels channel current, and would pass for a steep slope.
+    leakage = _ABOVE_LEAKAGE * max(-current.min(), 0) if off.any() else 0
+    clear = conducting & (current > max(_RESOLVED, leakage))
+    if np.count_nonzero(clear) > 3:
+        part = replace(curve, bias=curve.bias[clear], y=np.log(current[clear]))
+        ratio = part.slope
+        yield part.finding("gm_id_limit", ratio * BOLTZMANN * curve.temp / Q, "gm/Id (1/V)", ratio)
+        depth = 100 * shapes.dip(np.maximum(ratio, 0)) / max(ratio.max(), 1e-30)
+        yield part.finding("gm_id_smooth", depth, "gm/Id (1/V)", ratio)
+
+
+def _output(curve: Swept) -> Iterator[Finding]:
+    current, gds = curve.y, curve.slope
+    yield curve.finding("monotonic_vd", _percent_fall(current), "Id (A)", current)
+    resolved: Mask = np.abs(current) > 100 * _RESOLVED
+    if not resolved.any():
+        return
+    relative = np.where(resolved, gds / np.maximum(np.abs(current), _RESOLVED), np.inf)
+    yield curve.finding("gds_positive", relative, "gds (S)", gds, least=True)
+    level = np.log(np.maximum(gds, 0) + _SLOPE_FLOOR * np.abs(current).max())
+    yield curve.finding("gds_hump", 100 * np.expm1(shapes.dip(-level)), "gds (S)", gds)
+
+
+def _percent_fall(current: Floats) -> Floats:
+    return 100 * shapes.fall(current) / np.maximum(np.maximum.accumulate(current), 1000 * _RESOLVED)
+
+
+def _slope_step(curve: Swept) -> Floats:
+    """Steps in the slope, in per cent of the slope around them."""
+    scale = shapes.local_peak(curve.slope) + _SLOPE_FLOOR * np.abs(curve.y) + 1e3 * _RESOLVED
+    return np.append(100 * shapes.step(curve.slope[:-1]) / scale[:-1], 0)
+
+
+def _kinks(pool: Pool, dut: Dut, curves: Sequence[Swept], name: str) -> Iterator[Finding]:
+    """A bend that is merely sharp flattens when the sweep gets thirty times finer; a kink does not."""
+    steps = sorted(((_suspicion(curve), curve) for curve in curves), key=lambda pair: -pair[0].max())
+    suspects = [(curve, curve.around(int(np.argmax(step)))) for step, curve in steps[:SUSPECTS]]
+    currents = simulate_dc(pool, dut, [Sweeps(c.geometry, c.temp, [fine]) for c, fine in suspects])
+    for (curve, fine), (current,) in zip(suspects, currents, strict=True):
+        zoomed = replace(curve, bias=fine, y=current)
+        yield zoomed.finding(f"{name}_kink", _slope_step(zoomed), f"{name} (S)", zoomed.slope)
+
+
+def _suspicion(curve: Swept) -> Floats:
+    """Steps in the logarithm of the slope, on which the subthreshold exponential is a straight line."""
+    floor = _SLOPE_FLOOR * np.abs(curve.y) + 1e3 * _RESOLVED
+    return shapes.step(np.arcsinh(curve.slope / floor)[:-1] + np.log(floor)[:-1])
