@@ -1,0 +1,52 @@
+"""The current of source and drain junctions as a target, by logarithmic error."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.dataset import Dataset
+from modelgen.data.parasitics import DiodeCurve
+from modelgen.extract.junction import diode_points
+from modelgen.fit.recipe import Stage
+from modelgen.fit.targets import Group, Target
+from modelgen.fit.targets.cv import at_temperatures, spread
+from modelgen.library.writer import card_dut, card_symbol
+from modelgen.models.card import Card
+from modelgen.spice.dc import DcBench
+from modelgen.spice.job import Job, Output
+from modelgen.spice.structures import carrier, diode_sweep
+
+_ORDINARY = 0.2
+_SOFT = 1e-4
+"""Below this fraction of the measured current the error turns from logarithmic to linear."""
+
+
+class DiodeTarget:
+    """Curves that hold only the points to be fitted."""
+
+    def __init__(self, curves: Sequence[DiodeCurve], data: Dataset, card: Card) -> None:
+        sweeps = [diode_sweep(curve, carrier(data)) for curve in curves]
+        self.groups = [Group(len(s.curves[0]), s.geometry, 1 / len(sweeps)) for s in sweeps]
+        self.observations = len(curves)
+        self._bench = DcBench(card_symbol(card), sweeps)
+        self._measured = np.concatenate([curve.current for curve in curves])
+
+    def jobs(self, card: Card) -> list[Job]:
+        return self._bench.jobs(card_dut(card, dc_only=True))
+
+    def residuals(self, outputs: Sequence[Output]) -> Floats:
+        ratio = -self._bench.currents(outputs) / self._measured
+        errors: Floats = (np.arcsinh(ratio / _SOFT) - np.arcsinh(1 / _SOFT)) / _ORDINARY
+        return errors
+
+
+def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
+    curves = []
+    for curve in at_temperatures(data.diodes, stage, card):
+        usable = np.flatnonzero(diode_points(curve))
+        if len(usable):
+            at = usable[spread(len(usable), stage.points)]
+            curves.append(replace(curve, voltage=curve.voltage[at], current=curve.current[at]))
+    return [DiodeTarget(curves, data, card)] if curves else []
