@@ -17,7 +17,10 @@ from modelgen.data.parasitics import CvCurve, DiodeCurve
 _RESISTIVE = 0.85
 """Series resistance has set in where the forward slope has fallen to this fraction of its steepest."""
 _NOISE_MARGIN = 5.0
+_PROBE_LEAKAGE = 5e-12
+"""Cables and probes leak a picoampere or so, too smoothly to show as noise."""
 _LEAST_BIAS = 0.045
+_REVERSE_WEIGHT = 0.15
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,12 @@ def split_leakage(curves: Sequence[DiodeCurve], tnom: float, typical: Leakage) -
     usable = [(curve, points) for curve in curves if (points := diode_points(curve)).any()]
     if not usable:
         return typical
+    weights = np.concatenate([np.full(points.sum(), diode_weight(curve)) for curve, points in usable])
 
     def errors(values: Floats) -> Floats:
         law = Leakage(*values)
         ratios = [law.current(curve, tnom)[points] / curve.current[points] for curve, points in usable]
-        return _log_errors(ratios, 0.1)
+        return _log_errors(ratios, 0.1) * weights
 
     return Leakage(*_refine(errors, np.array(astuple(typical)), np.array([5, 5, 0.3, 1])))
 
@@ -107,7 +111,8 @@ def diode_points(curve: DiodeCurve) -> Mask:
     """The points of the junction itself: above the noise, and below where series resistance takes over."""
     order = np.argsort(curve.voltage)
     voltage, current = curve.voltage[order], curve.current[order]
-    keep = (np.abs(voltage) >= _LEAST_BIAS) & (current * np.sign(voltage) > _NOISE_MARGIN * _noise(current))
+    floor = max(_NOISE_MARGIN * _noise(current), _PROBE_LEAKAGE)
+    keep = (np.abs(voltage) >= _LEAST_BIAS) & (current * np.sign(voltage) > floor)
     forward = np.flatnonzero(keep & (voltage > 0))
     if len(forward) >= 5:
         rise = np.log(current[forward[2:]] / current[forward[:-2]])
@@ -117,6 +122,11 @@ def diode_points(curve: DiodeCurve) -> Mask:
     points = np.zeros(len(order), bool)
     points[order] = keep
     return points
+
+
+def diode_weight(curve: DiodeCurve) -> float:
+    """A reverse sweep counts for less: it adds a generation current that SPICE's one exponential lacks."""
+    return 1.0 if np.any(curve.voltage[diode_points(curve)] > 0) else _REVERSE_WEIGHT
 
 
 def _noise(current: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.dataset import Dataset
 from modelgen.data.parasitics import DiodeCurve
-from modelgen.extract.junction import diode_points
+from modelgen.extract.junction import diode_points, diode_weight
 from modelgen.fit.recipe import Stage
 from modelgen.fit.targets import Group, Target
 from modelgen.fit.targets.cv import at_temperatures, spread
@@ -24,14 +24,19 @@ _SOFT = 1e-4
 
 
 class DiodeTarget:
-    """Curves that hold only the points to be fitted."""
+    """The usable points of some diode curves, thinned to at most ``points`` each."""
 
-    def __init__(self, curves: Sequence[DiodeCurve], data: Dataset, card: Card) -> None:
-        sweeps = [diode_sweep(curve, carrier(data)) for curve in curves]
-        self.groups = [Group(len(s.curves[0]), s.geometry, 1 / len(sweeps)) for s in sweeps]
+    def __init__(self, curves: Sequence[DiodeCurve], data: Dataset, card: Card, points: int) -> None:
+        weights = [diode_weight(curve) for curve in curves]
+        thinned = [_thin(curve, points) for curve in curves]
+        sweeps = [diode_sweep(curve, carrier(data)) for curve in thinned]
+        self.groups = [
+            Group(len(sweep.curves[0]), sweep.geometry, weight / sum(weights))
+            for sweep, weight in zip(sweeps, weights, strict=True)
+        ]
         self.observations = len(curves)
         self._bench = DcBench(card_symbol(card), sweeps)
-        self._measured = np.concatenate([curve.current for curve in curves])
+        self._measured = np.concatenate([curve.current for curve in thinned])
 
     def jobs(self, card: Card) -> list[Job]:
         return self._bench.jobs(card_dut(card, dc_only=True))
@@ -43,10 +48,11 @@ class DiodeTarget:
 
 
 def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
-    curves = []
-    for curve in at_temperatures(data.diodes, stage, card):
-        usable = np.flatnonzero(diode_points(curve))
-        if len(usable):
-            at = usable[spread(len(usable), stage.points)]
-            curves.append(replace(curve, voltage=curve.voltage[at], current=curve.current[at]))
-    return [DiodeTarget(curves, data, card)] if curves else []
+    curves = [curve for curve in at_temperatures(data.diodes, stage, card) if diode_points(curve).any()]
+    return [DiodeTarget(curves, data, card, stage.points)] if curves else []
+
+
+def _thin(curve: DiodeCurve, points: int) -> DiodeCurve:
+    usable = np.flatnonzero(diode_points(curve))
+    at = usable[spread(len(usable), points)]
+    return replace(curve, voltage=curve.voltage[at], current=curve.current[at])
