@@ -1,12 +1,15 @@
 """An offline HTML page, built from sections of text, tables and plots."""
 
+import base64
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
-from markupsafe import Markup, escape
+import numpy as np
+from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from modelgen import __version__
@@ -17,15 +20,23 @@ from modelgen.verify.checks import Check
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph."""
+    """A paragraph or, in a table's cell, a flag."""
 
     text: str
     tone: Literal["plain", "good", "warning", "bad"] = "plain"
 
 
 @dataclass(frozen=True)
+class Link:
+    """A table's cell, or a plotted point's ``customdata``, that leads to a section of the same page."""
+
+    text: str
+    target: "Section"
+
+
+@dataclass(frozen=True)
 class Table:
-    """Floats are shown to four digits, and NaN and None as a dash."""
+    """Floats are shown to four digits, and NaN and None as a dash. A click on a heading sorts the rows."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -61,12 +72,27 @@ class Plot:
 
 
 @dataclass(frozen=True)
+class IvPlots:
+    """One device's I-V plots, laid out by ``report.curves``.
+
+    The browser derives gm, gds and gm/Id, so that the page holds each current once.
+    """
+
+    content: Mapping[str, object]
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading and what is under it. A ``folded`` section opens on a click."""
 
     title: str
-    blocks: Sequence["Text | Table | Plot | Section"]
+    blocks: Sequence["Block"]
     folded: bool = False
+    note: str = ""
+    """Small text beside the heading."""
+
+
+Block = Text | Table | Plot | IvPlots | Section
 
 
 @dataclass(frozen=True)
@@ -82,43 +108,54 @@ class Supplement:
     checks: Sequence[Check] = ()
 
 
-_COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#e377c2", "#17becf", "#7f7f7f")
-_MODES = {"points": "markers", "line": "lines", "dashed": "lines", "both": "lines+markers"}
-
-
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> Path:
-    """Write the page, with plotly.js inside it."""
+    """Write the page, with plotly.js inside it. A plot is drawn when it comes into view."""
     context = {"title": title, "sections": sections, "version": __version__, "plotly": Markup(get_plotlyjs())}
-    return write_text(path, render("templates", "page.html.j2", figure=_figure, cell=_cell, **context))
+    return write_text(path, render("templates", "page.html.j2", page=_Page(), **context))
 
 
-def _cell(value: object) -> str:
-    value = plain(value)
-    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+class _Page:
+    """What the template calls, and what one page's blocks share: anchors, and arrays stored once."""
 
+    def __init__(self) -> None:
+        self._anchors: dict[int, str] = {}
+        self._arrays: dict[bytes, int] = {}
 
-def _figure(plot: Plot) -> Markup:
-    def axis(label: str, log: bool) -> dict[str, object]:
-        return {"title": {"text": escape(label)}, "type": "log" if log else "-", "exponentformat": "SI"}
+    def anchor(self, section: Section) -> str:
+        return self._anchors.setdefault(id(section), f"s{len(self._anchors)}")
 
-    traces = []
-    for k, trace in enumerate(plot.traces):
-        colour = _COLOURS[(k if trace.colour is None else trace.colour) % len(_COLOURS)]
-        where = (
-            {"type": "scattersmith", "real": trace.x, "imag": trace.y}
-            if plot.smith
-            else {"x": trace.x, "y": trace.y}
-        )
-        look = {
-            "name": escape(trace.name),
-            "showlegend": bool(trace.name),
-            "mode": _MODES[trace.style],
-            "marker": {"color": colour, "size": 5},
-            "line": {"color": colour, "width": 1.5, "dash": "dash" if trace.style == "dashed" else "solid"},
-        }
-        traces.append(where | look | dict(trace.extra))
-    layout = {"title": {"text": escape(plot.title)}, "margin": {"l": 60, "r": 10, "t": 40, "b": 45}}
-    if not plot.smith:
-        layout |= {"xaxis": axis(plot.x_label, plot.log_x), "yaxis": axis(plot.y_label, plot.log_y)}
-    text = json.dumps(plain({"data": traces, "layout": layout | dict(plot.extra)}), separators=(",", ":"))
-    return Markup(text.replace("<", "\\u003c"))
+    def cell(self, value: object) -> str:
+        if isinstance(value, Link):
+            return Markup('<a href="#{}">{}</a>').format(self.anchor(value.target), value.text)
+        if isinstance(value, Text):
+            return Markup('<span class="flag {}">{}</span>').format(value.tone, value.text)
+        value = plain(value)
+        return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    @staticmethod
+    def numeric_columns(table: Table) -> set[int]:
+        return {k for row in table.rows for k, value in enumerate(row) if isinstance(value, Real)}
+
+    def data(self, block: Plot | IvPlots) -> Markup:
+        """The block as JSON for ``page.js``, safe inside a script element."""
+        text = json.dumps(self._packed(block), separators=(",", ":"), allow_nan=False)
+        return Markup(text.replace("<", "\\u003c"))
+
+    def arrays(self) -> Markup:
+        """The arrays of the blocks written so far."""
+        return Markup(",".join(base64.b64encode(array).decode() for array in self._arrays))
+
+    def _packed(self, value: object) -> object:
+        if isinstance(value, str | int):
+            return value
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                return {"$": self._arrays.setdefault(value.astype("<f4").tobytes(), len(self._arrays))}
+        if isinstance(value, list | tuple | range):
+            return [self._packed(item) for item in value]
+        if isinstance(value, Link):
+            return f"#{self.anchor(value.target)}"
+        fields = vars(value) if isinstance(value, Plot | Trace | IvPlots) else value
+        if isinstance(fields, Mapping):
+            return {key: self._packed(item) for key, item in fields.items()}
+        return plain(value)
