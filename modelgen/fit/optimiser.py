@@ -1,5 +1,6 @@
 """Bounded least squares on one set of free parameters, through lmfit."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from modelgen.arrays import Floats
 from modelgen.errors import SimulatorError
+from modelgen.fit.bounds import SoftBounds
 from modelgen.fit.objective import Linearised, Objective
 from modelgen.fit.targets import Target
 from modelgen.fit.variables import Variables
@@ -22,9 +24,9 @@ Status = Literal["fitted", "at bound", "not determined", "fixed", "not fitted"]
 _STALLED = 2e-3
 """A stage ends when three iterations together improve the cost by less than this fraction."""
 _FAILED_TRIAL = 1e3
-"""A trial that ngspice cannot simulate gets this residual, which makes the trust region shrink."""
-_INSIDE = 0.02
-"""Starting this far inside the bounds lets a variable leave them; the method's steps vanish on a bound."""
+"""A trial that ngspice cannot simulate counts as this much worse, which shrinks the trust region."""
+_PRIOR_SPREAD = 3.0
+"""How uncertain a variable is before any data, in units of its scale."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,20 @@ def optimise(
         return _Search(variables, Objective(targets, pool), iterations, on_iteration).run()
 
 
+@dataclass(frozen=True, eq=False)
+class _Point:
+    z: Floats
+    x: Floats
+    residuals: Floats
+    cost: float
+    pull: float
+
+    @property
+    def total(self) -> float:
+        """The pull multiplies the cost, so it fades as the model comes to match the data exactly."""
+        return (self.cost + 1e-12) * (1 + self.pull)
+
+
 class _Search:
     """One run of the trust-region method.
 
@@ -82,94 +98,90 @@ class _Search:
         report: Callable[[int, float], None] | None,
     ) -> None:
         self._variables, self._objective, self._limit, self._report = variables, objective, limit, report
-        room = np.minimum(_INSIDE, (variables.high - variables.low) / 4)
-        self._origin = np.clip(variables.initial, variables.low + room, variables.high - room)
-        first = objective.evaluate([variables.card(self._origin)])[0]
+        self._bounds = SoftBounds(variables.low, variables.high)
+        first = self._evaluate(self._bounds.start(variables.initial))
         if isinstance(first, Failure):
             raise SimulatorError(f"ngspice cannot evaluate the starting card: {first.reason}")
-        self._x, self._residuals, self._cost = self._origin, first, self._total(self._origin, first)
+        self._first = self._best = first
         self._history: list[float] = []
         self._model: Linearised | None = None
 
     def run(self) -> Optimum:
-        variables, objective = self._variables, self._objective
-        before = objective.cost(self._residuals)
         parameters = lmfit.Parameters()
-        # The first trust radius is the length of the starting vector, so an offset makes that 1.
-        self._offset = self._origin - 1 / np.sqrt(len(self._origin))
-        for k, shift in enumerate(self._offset):
-            parameters.add(
-                f"x{k}", self._origin[k] - shift, True, variables.low[k] - shift, variables.high[k] - shift
-            )
+        for k in range(len(self._first.z)):
+            parameters.add(f"step{k}", 0.0)
         minimizer = lmfit.Minimizer(self._residual, parameters, iter_cb=self._finished, calc_covar=False)
-        with np.errstate(
-            invalid="ignore", divide="ignore"
-        ):  # lmfit's own statistics of the stand-in problem.
-            minimizer.least_squares(jac=self._jacobian, ftol=1e-7, xtol=1e-7, max_nfev=6 * self._limit + 20)
+        # lmfit's own statistics are of the stand-in problem, and are not used.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=UserWarning):
+            minimizer.least_squares(jac=self._jacobian, ftol=1e-7, gtol=1e-14, max_nfev=6 * self._limit + 20)
         return Optimum(
-            variables.card(self._x),
+            self._variables.card(self._best.x),
             self._estimates(),
-            before,
-            objective.cost(self._residuals),
+            self._first.cost,
+            self._best.cost,
             len(self._history),
-            objective.evaluations,
-            objective.failures,
+            self._objective.evaluations,
+            self._objective.failures,
         )
 
-    def _total(self, x: Floats, residuals: Floats) -> float:
-        return self._objective.cost(residuals) + float(np.sum(self._variables.pull(x)[0] ** 2)) + 1e-12
-
-    def _residual(self, parameters: Any) -> Floats:
-        x = self._offset + np.array([p.value for p in parameters.values()])
-        stand_in = np.zeros(len(x) + 1)
-        if np.allclose(x, self._x, rtol=0, atol=1e-9):
-            stand_in[0] = np.sqrt(self._cost)
-            return stand_in
+    def _evaluate(self, z: Floats) -> _Point | Failure:
+        x = self._bounds.inside(z)
         residuals = self._objective.evaluate([self._variables.card(x)])[0]
         if isinstance(residuals, Failure):
-            stand_in[0] = _FAILED_TRIAL + np.sqrt(self._cost)
-            return stand_in
-        cost = self._total(x, residuals)
-        if cost < self._cost:
-            self._x, self._residuals, self._cost = x, residuals, cost
-        stand_in[0] = np.sqrt(cost)
-        return stand_in
+            return residuals
+        return _Point(z, x, residuals, self._objective.cost(residuals), float(np.sum(self._pull(z)[0] ** 2)))
+
+    def _pull(self, z: Floats) -> tuple[Floats, Floats]:
+        pull, pull_slope = self._variables.pull(self._bounds.inside(z))
+        tether, tether_slope = self._bounds.tether(z)
+        return np.r_[pull, tether], np.vstack([pull_slope * self._bounds.slope(z), np.diag(tether_slope)])
+
+    def _residual(self, parameters: Any) -> Floats:
+        z = self._first.z + np.array([p.value for p in parameters.values()])
+        point = self._best if np.array_equal(z, self._best.z) else self._evaluate(z)
+        if isinstance(point, _Point) and point.total < self._best.total:
+            self._best = point
+        total = point.total if isinstance(point, _Point) else _FAILED_TRIAL * self._best.total
+        return np.r_[np.sqrt(total), np.zeros(len(z))]
 
     def _jacobian(self, _parameters: Any) -> Floats:
         """At the best point so far, which is the only one that the method asks about."""
-        self._history.append(self._cost)
+        best = self._best
+        self._history.append(best.total)
         if self._report:
-            self._report(len(self._history), self._objective.cost(self._residuals))
-        self._model = self._objective.linearise(self._variables, self._x, self._residuals)
-        pull, slope = self._variables.pull(self._x)
-        first = (self._model.gradient + slope.T @ pull) / np.sqrt(self._cost)
-        values, vectors = np.linalg.eigh(self._model.hessian + slope.T @ slope - np.outer(first, first))
+            self._report(len(self._history), best.cost)
+        self._model = self._objective.linearise(self._variables, best.x, best.residuals)
+        slope, (pull, pull_slope) = self._bounds.slope(best.z), self._pull(best.z)
+        gradient = (1 + best.pull) * slope * self._model.gradient + best.cost * pull_slope.T @ pull
+        hessian = (1 + best.pull) * np.outer(slope, slope) * self._model.hessian
+        hessian += best.cost * pull_slope.T @ pull_slope
+        first = gradient / np.sqrt(best.total)
+        values, vectors = np.linalg.eigh(hessian - np.outer(first, first))
         return np.vstack([first, (vectors * np.sqrt(np.maximum(values, 0))).T])
 
     def _finished(self, *_: object, **__: object) -> bool:
-        history = self._history
-        if not history or self._cost >= history[-1]:
+        history, total = self._history, self._best.total
+        if not history or total >= history[-1]:
             return False
-        return len(history) >= self._limit or (
-            len(history) >= 3 and self._cost > (1 - _STALLED) * history[-3]
-        )
+        return len(history) >= self._limit or (len(history) >= 3 and total > (1 - _STALLED) * history[-3])
 
     def _estimates(self) -> dict[str, Estimate]:
         """Error bars from the last Jacobian, counting each curve as one observation.
 
         The points of a curve share the model's systematic error, so counting them all would flatter the fit.
-        A variable is not determined if the data alone leave it uncertain by more than its scale.
+        A variable is not determined if the data do not halve the uncertainty that it starts with.
         """
         assert self._model is not None
-        variables, count = self._variables, len(self._x)
         variance = max(self._model.squares, 1e-12) / self._objective.observations
-        covariance = np.linalg.inv(self._model.hessian / variance + 1e-2 * np.eye(count))
-        chain = variables.derivatives(self._x)
-        errors = np.sqrt(np.abs(np.einsum("ij,jk,ik->i", chain, covariance, chain)))
-        loose = np.diag(covariance) > 1
+        prior = np.eye(len(self._best.x)) / _PRIOR_SPREAD**2
+        covariance = np.linalg.inv(self._model.hessian / variance + prior)
+        chain = self._variables.derivatives(self._best.x)
+        errors = np.sqrt(np.abs(np.einsum("ij,jk,ik->i", chain, covariance, chain, optimize=True)))
+        loose = np.diag(covariance) > (_PRIOR_SPREAD / 2) ** 2
+        flags = zip(self._variables.names, self._bounds.reached(self._best.z), loose, errors, strict=True)
         return {
-            name: Estimate("at bound" if bound else "not determined" if open_ else "fitted", float(error))
-            for name, bound, open_, error in zip(
-                variables.names, variables.at_bound(self._x), loose, errors, strict=True
+            name: Estimate(
+                "at bound" if at_bound else "not determined" if is_loose else "fitted", float(error)
             )
+            for name, at_bound, is_loose, error in flags
         }

@@ -19,8 +19,8 @@ _MARGIN = 0.9
 """The corners lie this far inside the smallest measured length and width."""
 _CORNERS = {"": "", "l": "l", "w": "w", "p": "lwp"}
 """The terms that count at each corner."""
-_PULL_TO_START = 0.02
-_PULL_TO_FLAT = {"l": 0.03, "w": 0.06, "p": 0.08}
+_PULL_TO_START = 0.005
+_PULL_TO_FLAT = {"l": 0.007, "w": 0.013, "p": 0.018}
 """Residuals for one scale unit of change from the start, and of each kind of size dependence."""
 _STEP = 1e-3
 
@@ -100,9 +100,6 @@ class Variables:
     def pull(self, x: Floats) -> tuple[Floats, Floats]:
         """Weak residuals that settle what the data leave open, and their Jacobian."""
         return self._pull @ (x - self._centre), self._pull
-
-    def at_bound(self, x: Floats) -> list[bool]:
-        return list(np.minimum(x - self.low, self.high - x) < 1e-2)
 
     def _variable(self, name: str, bounds: Mapping[str, tuple[float, float]]) -> _Variable:
         prefix, base = self._card.family.size_terms.get(name, ("", name))
