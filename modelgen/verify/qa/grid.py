@@ -8,9 +8,8 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Geometry
+from modelgen.library.foreign import Span
 from modelgen.models.parameters import Process
-
-Span = tuple[float, float]
 
 SUPPLY_MARGIN = 1.1
 SIZE_MARGIN = 2.0

@@ -6,6 +6,7 @@ from functools import partial
 
 from modelgen.errors import SimulatorError
 from modelgen.library.dut import Dut
+from modelgen.library.foreign import Bin
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure
 from modelgen.spice.pool import Pool
@@ -13,7 +14,7 @@ from modelgen.verify.qa.curves import curve_findings
 from modelgen.verify.qa.grid import Grid, bias, place
 from modelgen.verify.qa.rules import Finding, Verdict, judge
 from modelgen.verify.qa.symmetry import symmetry_findings
-from modelgen.verify.qa.trends import Bin, bin_findings, corner_findings, trend_findings
+from modelgen.verify.qa.trends import bin_findings, corner_findings, trend_findings
 
 
 @dataclass(frozen=True)

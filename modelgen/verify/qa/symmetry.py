@@ -18,24 +18,27 @@ _GUMMEL_SIDE = 20
 _SMALL_CURRENT = 1e-8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Reversed(Symbol):
     """The same device, placed with its source where the drain was."""
 
+    inner: Symbol
+
     def instance(self, label: str, nodes: str, geometry: Geometry) -> str:
         drain, gate, source, body = nodes.split()
-        return super().instance(label, f"{source} {gate} {drain} {body}", geometry)
+        return self.inner.instance(label, f"{source} {gate} {drain} {body}", geometry)
 
 
 def symmetry_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     """Swapping the pins is exact even with gate and body currents, which spoil the plain Gummel test."""
-    vx = _GUMMEL_STEP * np.arange(-_GUMMEL_SIDE, _GUMMEL_SIDE + 1)
+    vx = _GUMMEL_STEP * np.arange(-_GUMMEL_SIDE, _GUMMEL_SIDE + 1, dtype=np.float64)
     drains = np.linspace(0, grid.vmax, 12)
     outputs = [bias(drains, share * grid.vmax, vb) for share, vb in ((0.4, 0), (1, 0), (1, -grid.vdd))]
     curves = [bias(np.zeros(2), 0, 0), bias(2 * vx, grid.vdd + vx, vx), *outputs]
     sweeps = [Sweeps(size, temp, curves) for size, temp in grid.places(2, 2, 2)]
     forward = simulate_dc(pool, dut, sweeps)
-    backward = simulate_dc(pool, replace(dut, symbol=_Reversed(**vars(dut.symbol))), sweeps)
+    swapped = _Reversed(dut.symbol.name, dut.symbol.polarity, inner=dut.symbol)
+    backward = simulate_dc(pool, replace(dut, symbol=swapped), sweeps)
     for s, (rest, gummel, *ahead), (_, _, *behind) in zip(sweeps, forward, backward, strict=True):
         where = place(s.geometry, s.temp)
         yield Finding("zero_bias", abs(float(rest[-1])), where)

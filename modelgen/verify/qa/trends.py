@@ -11,16 +11,15 @@ from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Device, Geometry
 from modelgen.library.dut import Dut
+from modelgen.library.foreign import Bin
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.verify.compare import gate_voltage_at
 from modelgen.verify.qa import shapes
-from modelgen.verify.qa.grid import LINEAR_VD, Grid, Span, bias, place, spread
+from modelgen.verify.qa.grid import LINEAR_VD, Grid, bias, place, spread
 from modelgen.verify.qa.rules import Evidence, Finding
 
 Places = Sequence[tuple[Geometry, float]]
-Bin = tuple[Span, Span]
-"""The lengths and the widths of one card of a binned model."""
 
 _FIGURES = ("Vth", "Idlin", "Idsat")
 _SIZES = 29
@@ -57,7 +56,7 @@ def trend_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     ends = np.cumsum([len(line) for _, line in lines])
     for (axis, line), rows in zip(lines, np.split(figures, ends[:-1]), strict=True):
         for name, values in zip(_FIGURES, rows.T, strict=True):
-            known = np.flatnonzero(np.isfinite(values))
+            known = np.flatnonzero(np.isfinite(values)).tolist()
             if len(known) > 3:
                 yield _trend(axis, name, [line[k] for k in known], values[known])
 

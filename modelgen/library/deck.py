@@ -1,0 +1,200 @@
+"""Someone else's SPICE file as a flat list of statements, with its includes and one section resolved.
+
+ngspice never opens the file. It gets text rebuilt from these statements, which hold no comments (``*#`` runs
+a command) and nothing from a ``.control`` block.
+"""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from modelgen.data.text import read_text
+from modelgen.errors import InputError
+
+MAX_DEPTH = 20
+"""Of files and sections within each other."""
+MAX_INCLUDES = 10_000
+MAX_CHARACTERS = 100_000_000
+"""Of one section with all that it includes."""
+
+_TYPICAL = re.compile(r"(?<![a-z])(tt|typical|typ|nominal|nom)(?![a-z])")
+_CORNERS = {"ff": ("ff", "fast"), "ss": ("ss", "slow"), "fs": ("fs", "fnsp"), "sf": ("sf", "snfp")}
+_COMMENT = re.compile(r"(?:^|\s)(?:\$|//)|;")
+_ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
+_INCLUDES = (".include", ".inc", ".incl")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One line with its continuations, without comments. Only a file's name keeps its capitals."""
+
+    text: str
+    file: Path
+    line: int
+
+    @property
+    def keyword(self) -> str:
+        return self.text.split(" ", 1)[0].lower()
+
+    @property
+    def arguments(self) -> list[str]:
+        return ["".join(groups) for groups in _ARGUMENT.findall(self.text)[1:]]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.file, self.line)
+
+
+@dataclass(frozen=True)
+class _File:
+    """A file's statements by section; those outside any are under ""."""
+
+    parts: dict[str, list[Statement]]
+    controls: int
+
+
+@dataclass
+class Deck:
+    """A library file and the files that it includes, each read once."""
+
+    path: Path
+    _files: dict[Path, _File] = field(default_factory=dict)
+
+    @property
+    def sections(self) -> list[str]:
+        return [name for name in self._file(self.path).parts if name]
+
+    @property
+    def files(self) -> list[Path]:
+        """Those read so far."""
+        return list(self._files)
+
+    @property
+    def notices(self) -> list[str]:
+        found = (path for path, file in self._files.items() if file.controls)
+        return [f"{path.name}: its .control blocks and *# commands were not run" for path in found]
+
+    def choose(self, section: str | None) -> str:
+        """The section to read: the one asked for, or else the typical one, the only one, or none ("")."""
+        sections = self.sections
+        if section is not None:
+            # The default of a CI script should not fail on a file that has no sections at all.
+            return "" if not sections and section.lower() == "tt" else section.lower().replace(" ", "")
+        typical = sorted((name for name in sections if _TYPICAL.search(name)), key=len)
+        if typical and (len(typical) == 1 or _TYPICAL.fullmatch(typical[0])):
+            return typical[0]
+        outside = {statement.keyword for statement in self._file(self.path).parts[""]}
+        if not sections or outside & {".model", ".subckt", ".lib", *_INCLUDES}:
+            return ""
+        if len(sections) == 1:
+            return sections[0]
+        raise InputError(f"has several sections; choose with --section from {listing(sections)}", self.path)
+
+    def corners(self, section: str) -> dict[str, str]:
+        """The sections that differ from a typical one in their corner alone: mos_ff beside mos_tt."""
+        found = {}
+        for corner, spellings in _CORNERS.items():
+            for name in (_TYPICAL.sub(spelling, section) for spelling in spellings):
+                if name != section and set(name.split(",")) <= set(self.sections):
+                    found[corner] = name
+        return found
+
+    def statements(self, section: str) -> list[Statement]:
+        """The statements of a section, or of several with commas between."""
+        found: list[Statement] = []
+        characters = includes = 0
+        for name in section.split(","):
+            for statement in self._expand(self.path, name, (), None):
+                characters += len(statement.text)
+                if statement.keyword in (".lib", *_INCLUDES):
+                    includes += 1
+                else:
+                    found.append(statement)
+                if characters > MAX_CHARACTERS or includes > MAX_INCLUDES:
+                    limits = f"{MAX_INCLUDES} includes or {MAX_CHARACTERS / 1e6:g} MB"
+                    raise InputError(f"is beyond the limit of {limits}", self.path)
+        return found
+
+    def _expand(
+        self, path: Path, section: str, within: tuple[tuple[Path, str], ...], caller: Statement | None
+    ) -> Iterator[Statement]:
+        parts, key = self._file(path).parts, (path.resolve(), section)
+        if section not in parts:
+            cause = f"no section {section!r}; it has {listing([name for name in parts if name]) or 'none'}"
+            raise caller.error(f"{path.name} has {cause}") if caller else InputError(f"has {cause}", path)
+        if caller and key in within:
+            raise caller.error(f"{path.name} {section} includes itself".replace("  ", " "))
+        if caller and len(within) >= MAX_DEPTH:
+            raise caller.error(f"includes are nested deeper than the limit of {MAX_DEPTH}")
+        for statement in parts[section]:
+            yield statement
+            if statement.keyword in (".lib", *_INCLUDES):
+                name = "".join(statement.arguments[1:2]).lower() if statement.keyword == ".lib" else ""
+                yield from self._expand(_included(statement), name, (*within, key), statement)
+
+    def _file(self, path: Path) -> _File:
+        path = Path(os.path.normpath(path)) if not path.exists() else path.resolve()
+        if path not in self._files:
+            self._files[path] = _read(path)
+        return self._files[path]
+
+
+def listing(names: Sequence[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _included(statement: Statement) -> Path:
+    name = "".join(statement.arguments[:1])
+    path = statement.file.parent / os.path.expandvars(name.replace("\\", "/"))
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        raise statement.error(f"the included file {name!r} was not found")
+    return path
+
+
+def _read(path: Path) -> _File:
+    text = read_text(path)
+    statements = list(_statements(path, text))
+    parts: dict[str, list[Statement]] = {"": []}
+    opened: Statement | None = None
+    current = parts[""]
+    for k, statement in enumerate(statements):
+        if statement.keyword == ".endl":
+            opened, current = None, parts[""]
+        elif statement.keyword != ".lib" or len(statement.arguments) != 1:
+            current.append(statement)
+        elif not opened and any(later.keyword == ".endl" for later in statements[k:]):
+            opened, current = statement, []
+            parts.setdefault(statement.arguments[0].lower(), current)
+        elif "." in statement.arguments[0]:  # PSpice and LTspice include a whole file this way.
+            current.append(statement)
+        else:
+            raise (opened or statement).error("this section has no .endl; the file may be truncated")
+    if opened:
+        raise opened.error("this section has no .endl; the file may be truncated")
+    return _File(parts, len(re.findall(r"^[ \t]*(?:\.control|\*#[ \t]*[a-z])", text, re.I | re.M)))
+
+
+def _statements(path: Path, text: str) -> Iterator[Statement]:
+    pieces: list[str] = []
+    start, in_control, continued = 0, False, False
+    for number, raw in enumerate([*text.split("\n"), ".end"], 1):
+        line = raw.strip()
+        first = line[:8].lower()
+        if in_control or first == ".control":
+            in_control = not first.startswith(".endc")
+            continue
+        if first.startswith((".inc", ".lib")):
+            line = re.split(r"\s\$\s|\s;", line)[0]
+        else:
+            line = "" if first.startswith("*") else _COMMENT.split(line, 1)[0].lower()
+        if not line:
+            continue
+        if not continued and not line.startswith("+"):
+            if pieces:
+                yield Statement(" ".join(" ".join(pieces).split()), path, start)
+            pieces, start = [], number
+        continued = bool(pieces or line.startswith(".")) and line.endswith("\\")
+        pieces.append(line.removeprefix("+").rstrip("\\"))
+    if in_control:
+        raise InputError("a .control block has no .endc", path)
