@@ -12,23 +12,23 @@ const efficiency = (v, id) => ({ x: between(id, (a, b) => Math.sqrt(a * b)), y: 
 const PANELS = {
   vg: [
     { title: "Transfer", quantity: level },
-    { title: "Transfer, logarithmic", quantity: magnitude, log_y: true },
-    { title: "Transconductance", quantity: slope, y_label: "gm (S)" },
+    { title: "Subthreshold", quantity: magnitude, log_y: true },
+    { title: "gm", quantity: slope, y_label: "gm (S)" },
     { title: "gm/Id", quantity: efficiency, y_label: "gm/Id (1/V)", log_x: true },
   ],
   vd: [
     { title: "Output", quantity: level },
-    { title: "Output conductance", quantity: slope, y_label: "gds (S)", log_y: true },
+    { title: "gds", quantity: slope, y_label: "gds (S)", log_y: true },
   ],
   vb: [
     { title: "Body sweep", quantity: magnitude, log_y: true },
-    { title: "Body transconductance", quantity: slope, y_label: "gmb (S)" },
+    { title: "gmb", quantity: slope, y_label: "gmb (S)" },
   ],
 };
 const SWEEP_NAMES = { vg: "Transfer", vd: "Output", vb: "Body" };
 const LEFT_OUT = {
-  n: { name: "noise, left out", marker: { symbol: "x-thin", size: 4, line: { color: "#98a2b0", width: 1 } } },
-  c: { name: "compliance, left out", marker: { symbol: "triangle-up", size: 6, color: "#1c2430" } },
+  n: { name: "left out", marker: { symbol: "x-thin", size: 4, line: { color: "#98a2b0", width: 1 } } },
+  c: { name: "at limit", marker: { symbol: "triangle-up", size: 6, color: "#1c2430" } },
 };
 
 // `use` has a letter a point: "." used, "n" noise or leakage, "c" compliance.
@@ -69,7 +69,7 @@ function ivPlot(device, swept, view, panel) {
   return {
     y_label: device.labels.id,
     ...panel,
-    title: `${panel.title}, ${view.title}`,
+    title: `${panel.title} by ${view.stepped}, at ${view.title}`,
     x_label: device.labels[panel.quantity === efficiency ? "id" : swept],
     y_range: panel.log_y ? logRange(traces) : undefined,
     traces,

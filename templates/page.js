@@ -11,7 +11,7 @@ const LOOK = {
     font: { family: "system-ui, sans-serif", size: 11, color: "#1c2430" },
     title: { x: 0, xref: "container", y: 1, yanchor: "top", pad: { l: 12, t: 12 }, font: { size: 13 } },
     margin: { l: 58, r: 14, t: 36, b: 42 },
-    legend: { orientation: "h", x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom", tracegroupgap: 0 },
+    legend: { orientation: "h", x: 0.02, xref: "container", y: 0, yref: "container", yanchor: "bottom", tracegroupgap: 0 },
     hovermode: "closest",
     hoverlabel: { namelength: -1 },
     xaxis: AXIS,
@@ -35,27 +35,33 @@ function asText(value) {
 
 function plotlyTrace(trace, index, smith) {
   const color = COLOURS[(trace.colour ?? index) % COLOURS.length];
+  const open = trace.style === "points";
   const [x, y] = [asText(trace.x), asText(trace.y)];
   return {
     ...(smith ? { type: "scattersmith", real: x, imag: y } : { x, y }),
     name: asText(trace.name),
     showlegend: Boolean(trace.name),
     mode: MODES[trace.style],
-    marker: { color, size: x?.length > 20 ? 4.5 : 7, symbol: trace.style === "points" ? "circle-open" : "circle" },
+    marker: { color, size: x?.length > 20 || !open ? 4.5 : 7, symbol: open ? "circle-open" : "circle" },
     line: { color, width: 1.5, dash: trace.style === "dashed" ? "dash" : "solid" },
     ...trace.extra,
   };
 }
 
-function plotlyAxis(label, log) {
-  return { title: { text: asText(label) }, ...(log ? { type: "log", minorloglabels: "complete" } : {}) };
+function plotlyAxis(label, log, values) {
+  const axis = { title: { text: asText(label) } };
+  if (!log) return axis;
+  // Over one or two decades Plotly would label all nine digits, on top of each other.
+  const positive = values.filter((value) => value > 0).sort((a, b) => a - b);
+  const decades = Math.log10(positive.at(-1) / positive[0]);
+  return { ...axis, type: "log", minorloglabels: "complete", dtick: decades > 0.7 && decades < 2.5 ? "D2" : undefined };
 }
 
 async function draw(element, plot) {
   const layout = { template: LOOK, title: { text: asText(plot.title) }, height: 350 };
   if (!plot.smith) {
-    layout.xaxis = plotlyAxis(plot.x_label, plot.log_x);
-    layout.yaxis = { ...plotlyAxis(plot.y_label, plot.log_y), range: plot.y_range };
+    layout.xaxis = plotlyAxis(plot.x_label, plot.log_x, plot.traces.flatMap((trace) => trace.x));
+    layout.yaxis = { ...plotlyAxis(plot.y_label, plot.log_y, plot.traces.flatMap((trace) => trace.y)), range: plot.y_range };
   }
   const traces = plot.traces.map((trace, index) => plotlyTrace(trace, index, plot.smith));
   await Plotly.newPlot(element, traces, { ...layout, ...plot.extra }, CONFIG);

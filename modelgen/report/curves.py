@@ -94,10 +94,11 @@ def _bias(curve: Curve, terminal: Terminal) -> float:
 def _view_json(view: _View, biases: _Biases, names: Mapping[str, str]) -> dict[str, object]:
     def text(terminal: Terminal, curve: int) -> str:
         voltage = biases[curve][terminal]
-        return f"{names[terminal]} swept too" if math.isinf(voltage) else f"{names[terminal]} {voltage:g} V"
+        return "swept" if math.isinf(voltage) else f"{voltage:g} V"
 
     return {
-        "title": text(view.held, view.curves[0]) + view.part,
+        "title": f"{names[view.held]} {text(view.held, view.curves[0])}{view.part}",
+        "stepped": names[view.stepped],
         "curves": view.curves,
         "legend": [text(view.stepped, k) for k in view.curves],
     }

@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 
 from modelgen.data.units import engineering
 from modelgen.report.inputs import excluded_table, input_blocks
-from modelgen.report.iv import ERROR_HEADER, celsius, comparison_sections, device_section, error_cells
+from modelgen.report.iv import (
+    CURVE_KEY,
+    ERROR_HEADER,
+    celsius,
+    comparison_sections,
+    device_section,
+    error_cells,
+)
 from modelgen.report.page import Block, Section, Table, Text, write_page
 from modelgen.report.parameters import parameter_section, stage_section
 from modelgen.report.result import FitResult, FittedCard, tool_versions
@@ -87,8 +94,7 @@ def _examples(comparisons: Sequence[Comparison]) -> list[Section]:
     if len(ranked) < 2:
         return [device_section(c, folded=False) for c in ranked]
     typical, worst = device_section(ranked[(len(ranked) - 1) // 2]), device_section(ranked[-1])
-    how = Text("Circles are measured and lines are simulated.")
     return [
-        Section(f"Median device: {typical.title}", [how, *typical.blocks], False, typical.note),
-        Section(f"Worst device: {worst.title}", [how, *worst.blocks], True, worst.note),
+        Section(f"Median device: {typical.title}", [*typical.blocks, CURVE_KEY], False, typical.note),
+        Section(f"Worst device: {worst.title}", worst.blocks, True, worst.note),
     ]

@@ -13,11 +13,17 @@ from modelgen.verify.compare import FIGURES, Comparison, mean_figures
 
 ERROR_HEADER = tuple(f"{name} ({unit})" for name, (unit, _) in FIGURES.items())
 """The headings of ``error_cells``."""
-
-_HOW_TO_READ = (
-    "Circles are measured and lines are simulated. Sizes are W/L in µm. "
-    "PMOS currents are magnitudes, and PMOS voltages are the source's against the other pin."
+CURVE_KEY = Text(
+    "Circles are measured and lines are simulated. Grey crosses are lost in noise or leakage, and black "
+    "triangles are at the instrument's current limit; a fit uses neither. Sizes are W/L in µm. A PMOS is "
+    "shown with the signs of an NMOS."
 )
+
+_TREND_KEY = Text(
+    "Circles are measured; the dots on the lines are simulated. Vth is the gate voltage at 100 nA a square "
+    "(PMOS: 30 nA) and the lowest drain bias, and Idsat is the largest current, both at zero body bias."
+)
+_ERROR_KEY = Text("Click a size or a device to see its curves, or a heading to sort a table.")
 _POOR = {"on": 20.0, "sub": 0.4, "gm": 20.0, "gds": 0.4, "vth": 50.0, "idsat": 15.0}
 """The error that gets a map's darkest colour. Fixed, so that colours compare between maps and reports."""
 _SHADES = [[0, "#e9f3ec"], [0.35, "#fdeeb3"], [0.7, "#f7a766"], [1, "#d9483b"]]
@@ -42,20 +48,8 @@ def comparison_sections(comparisons: Sequence[Comparison]) -> list[Section]:
                 Section(f"{name}, {celsius(temp)}", [links[c].target for c in group], folded=temp != at)
                 for temp, group in groups.items()
             ]
-    definitions = Text(
-        "Vth is the gate voltage at 100 nA a square (PMOS: 30 nA) and the lowest drain bias. "
-        "Idsat is the largest current. Both are at zero body bias."
-    )
-    sections = [
-        (
-            "Errors",
-            [Text("Click a size or a device to see its curves, or a heading to sort a table.")],
-            errors,
-        ),
-        ("Trends", [Text(_HOW_TO_READ), definitions], trends),
-        ("Curves", [Text(_HOW_TO_READ)], curves),
-    ]
-    return [Section(title, [*lead, *parts]) for title, lead, parts in sections if parts]
+    sections = [("Errors", _ERROR_KEY, errors), ("Trends", _TREND_KEY, trends), ("Curves", CURVE_KEY, curves)]
+    return [Section(title, [key, *parts]) for title, key, parts in sections if parts]
 
 
 def device_section(comparison: Comparison, folded: bool = True) -> Section:

@@ -1,9 +1,11 @@
 """Threshold and saturation current against length, width and temperature."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Device, Polarity
 from modelgen.report.page import Plot, Trace
@@ -11,7 +13,7 @@ from modelgen.verify.compare import Comparison
 
 _MOST_SERIES = 6
 _WIDE_SPAN = 8
-"""Currents that differ by more than this factor get a logarithmic axis."""
+"""Currents that differ by more than this factor need a logarithmic or a relative axis."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class _Axis:
     log: bool
     value: Callable[[Device], float]
     series: Callable[[Device], str]
+    last: str = ""
+    """The name of a series' last point, if currents may be shown relative to it."""
 
 
 _LENGTH = _Axis(
@@ -34,9 +38,15 @@ _WIDTH = _Axis(
     True,
     lambda d: d.geometry.finger * 1e6,
     lambda d: f"L {d.geometry.l * 1e6:.4g} µm",
+    "widest",
 )
 _TEMPERATURE = _Axis(
-    "temperature", "temperature (°C)", False, lambda d: d.temp - ZERO_CELSIUS, lambda d: d.geometry.label
+    "temperature",
+    "temperature (°C)",
+    False,
+    lambda d: d.temp - ZERO_CELSIUS,
+    lambda d: d.geometry.label,
+    "hottest",
 )
 
 
@@ -58,22 +68,29 @@ def current_density(comparison: Comparison) -> tuple[float, float]:
 
 def _trends(comparisons: Sequence[Comparison], axis: _Axis) -> list[Plot]:
     series = _series(comparisons, axis)
-    if not series:
-        return []
+    x = {name: [axis.value(c.device) for c in members] for name, members in series.items()}
+    vth = {name: np.array([c.vth for c in members]) for name, members in series.items()}
+    idsat = {name: np.array([current_density(c) for c in members]) for name, members in series.items()}
     bar = "|" if comparisons[0].device.polarity is Polarity.P else ""
-    plots = []
-    for name, unit, pair in (("Vth", " (V)", lambda c: c.vth), ("Idsat", "/W (µA/µm)", current_density)):
-        traces = [t for k, one in enumerate(series.items()) for t in _traces(*one, k, axis, pair)]
-        known = [y for trace in traces for y in trace.y if math.isfinite(y)]
-        if known:
-            log = name == "Idsat" and 0 < _WIDE_SPAN * min(known) < max(known)
-            title, label = f"{name} against {axis.name}", f"{bar}{name}{bar}{unit}"
-            plots.append(Plot(title, axis.label, label, traces, axis.log, log))
-    return plots
+    label, log = f"{bar}Idsat{bar}/W (µA/µm)", _spread(idsat.values()) > _WIDE_SPAN
+    if log and axis.last:
+        # On one axis with short and long devices, a change of a tenth would not show.
+        idsat = {name: 100 * pairs / pairs[-1, 0] for name, pairs in idsat.items() if pairs[-1, 0] > 0}
+        label, log = f"Idsat/W (% of {axis.last})", False
+    plots = [
+        Plot(f"Vth against {axis.name}", axis.label, f"{bar}Vth{bar} (V)", _traces(x, vth), axis.log),
+        Plot(f"Idsat against {axis.name}", axis.label, label, _traces(x, idsat), axis.log, log),
+    ]
+    return [plot for plot in plots if any(np.isfinite(trace.y).any() for trace in plot.traces)]
+
+
+def _spread(arrays: Iterable[Floats]) -> float:
+    positive = [float(value) for array in arrays for value in array[array > 0]]
+    return max(positive, default=1.0) / min(positive, default=1.0)
 
 
 def _series(comparisons: Sequence[Comparison], axis: _Axis) -> dict[str, list[Comparison]]:
-    """The rows of the size matrix with the most points; if there are no rows, all devices as one."""
+    """The well-filled rows of the size matrix; if there are no rows, all devices as one."""
 
     def points(members: Sequence[Comparison]) -> int:
         return len({f"{axis.value(c.device):.3g}" for c in members})
@@ -82,23 +99,22 @@ def _series(comparisons: Sequence[Comparison], axis: _Axis) -> dict[str, list[Co
     rows: dict[str, list[Comparison]] = {}
     for comparison in ordered:
         rows.setdefault(axis.series(comparison.device), []).append(comparison)
-    fullest = sorted((name for name in rows if points(rows[name]) > 1), key=lambda name: -points(rows[name]))
-    if fullest:
-        return {name: rows[name] for name in fullest[:_MOST_SERIES]}
+    fullest = sorted(rows, key=lambda name: -points(rows[name]))[:_MOST_SERIES]
+    most = points(rows[fullest[0]])
+    if most > 1:
+        return {name: rows[name] for name in fullest if points(rows[name]) > most / 2}
     return {"all sizes": ordered} if points(ordered) > 1 else {}
 
 
-def _traces(
-    name: str,
-    members: Sequence[Comparison],
-    colour: int,
-    axis: _Axis,
-    pair: Callable[[Comparison], tuple[float, float]],
-) -> tuple[Trace, Trace]:
-    x = [axis.value(c.device) for c in members]
-    measured, simulated = zip(*map(pair, members), strict=True)
-    group = {"legendgroup": colour + 1}
-    return (
-        Trace(x, measured, name, "points", colour, group | {"showlegend": False}),
-        Trace(x, simulated, name, "line", colour, group | {"connectgaps": True}),
-    )
+def _traces(x: Mapping[str, Sequence[float]], pairs: Mapping[str, Floats]) -> list[Trace]:
+    """``pairs`` has a row of measured and simulated for each of a series' ``x``."""
+    traces = []
+    for colour, name in enumerate(x):
+        if name in pairs:
+            measured, simulated = pairs[name].T
+            group = {"legendgroup": colour + 1}
+            traces += [
+                Trace(x[name], measured, name, "points", colour, group | {"showlegend": False}),
+                Trace(x[name], simulated, name, "both", colour, group | {"connectgaps": True}),
+            ]
+    return traces
