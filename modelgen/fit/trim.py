@@ -1,0 +1,134 @@
+"""Trimming capacitances, or the wire load, to measured ring delays.
+
+A ring takes both polarities and gives one number, which cannot tell an NMOS from a PMOS. So the variables
+are a few factors that both cards share, on parameters that no direct current depends on.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Polarity
+from modelgen.data.rings import MeasuredRing, Ring
+from modelgen.fit.coverage import is_at
+from modelgen.library.writer import card_dut
+from modelgen.models.card import Card
+from modelgen.spice.pool import Pool
+from modelgen.spice.ring import Oscillation, simulate_rings
+
+Trim = Literal["capacitances", "wire", "none"]
+
+FACTORS = {
+    "gate edge": ("cgdo", "cgso", "cgdl", "cgsl", "cf", "cjdo", "cjso"),
+    "junction": ("cj", "cjsw", "cjs", "cjsws"),
+}
+"""What each factor multiplies, under the names of every family."""
+FACTOR_BOUNDS = (0.5, 2.0)
+
+_ORDINARY = 0.01
+"""The error of a delay that counts as 1."""
+_DOUBT = 0.25
+"""The change of a factor that counts as 1, which settles what the rings leave open."""
+_STEP = 0.03
+"""Well above the bench's own scatter from its time steps."""
+_MOST_EVALUATIONS = 12
+
+
+@dataclass(frozen=True)
+class Trimmed:
+    """The cards, the load to add to every stage, and the factors that gave them."""
+
+    cards: Mapping[Polarity, Card]
+    load: float
+    factors: Mapping[str, float]
+    evaluations: int
+
+    def ring(self, ring: Ring) -> Ring:
+        return replace(ring, load=max(ring.load + self.load, 0.0))
+
+
+def rows_to_fit(rows: Sequence[MeasuredRing], tnom: float) -> list[MeasuredRing]:
+    """Those that the table marks, or else those nearest ``tnom`` at the middle one of their supplies."""
+    measured = [row for row in rows if row.delay]
+    if not measured or any(row.fit is not None for row in rows):
+        return [row for row in measured if row.fit]
+    temp = min((row.ring.temp for row in measured), key=lambda t: abs(t - tnom))
+    nominal = [row for row in measured if is_at(row.ring.temp, temp)]
+    supplies = sorted({row.ring.vdd for row in nominal})
+    return [row for row in nominal if row.ring.vdd == supplies[len(supplies) // 2]]
+
+
+def trim_capacitances(
+    pool: Pool,
+    cards: Mapping[Polarity, Card],
+    rows: Sequence[MeasuredRing],
+    held: Mapping[Polarity, Collection[str]],
+) -> Trimmed:
+    """Scale the capacitances in ``FACTORS``, except for the ``held`` parameters."""
+
+    def trimmed(x: Floats) -> Trimmed:
+        factors = dict(zip(FACTORS, map(float, x), strict=True))
+        return Trimmed({p: _scaled(card, factors, held[p]) for p, card in cards.items()}, 0.0, factors, 0)
+
+    return _solve(pool, rows, trimmed, len(FACTORS), FACTOR_BOUNDS, _DOUBT)
+
+
+def trim_wire(pool: Pool, cards: Mapping[Polarity, Card], rows: Sequence[MeasuredRing]) -> Trimmed:
+    """Find one capacitance to add to the load of every stage of every ring."""
+    untrimmed = _simulate(pool, Trimmed(cards, 0.0, {}, 0), rows)
+    # The unit is the charge that the lightest stage switches, from P = C·Vdd²/(2·delay).
+    unit = min(2 * o.power * o.delay / row.ring.vdd**2 for o, row in zip(untrimmed, rows, strict=True))
+    least = -min(row.ring.load for row in rows) / unit
+
+    def trimmed(x: Floats) -> Trimmed:
+        return Trimmed(cards, float(x[0] - 1) * unit, {}, 0)
+
+    return _solve(pool, rows, trimmed, 1, (1 + least - 1e-6, math.inf), math.inf)
+
+
+def _scaled(card: Card, factors: Mapping[str, float], held: Collection[str]) -> Card:
+    free = card.values.keys() - held
+    return card.updated(
+        {n: card.values[n] * f for kind, f in factors.items() for n in FACTORS[kind] if n in free}
+    )
+
+
+def _simulate(pool: Pool, trimmed: Trimmed, rows: Sequence[MeasuredRing]) -> list[Oscillation]:
+    nmos, pmos = (card_dut(trimmed.cards[polarity]) for polarity in (Polarity.N, Polarity.P))
+    return simulate_rings(pool, nmos, pmos, [trimmed.ring(row.ring) for row in rows])
+
+
+def _solve(
+    pool: Pool,
+    rows: Sequence[MeasuredRing],
+    trimmed: Callable[[Floats], Trimmed],
+    count: int,
+    bounds: tuple[float, float],
+    doubt: float,
+) -> Trimmed:
+    """Least squares on ``count`` variables that start at 1."""
+    measured = np.array([row.delay for row in rows], float)
+    seen: dict[bytes, Floats] = {}
+
+    def residuals(x: Floats) -> Floats:
+        if x.tobytes() not in seen:
+            delays = np.array([result.delay for result in _simulate(pool, trimmed(x), rows)])
+            errors = np.nan_to_num(np.log(delays / measured), nan=10.0)
+            seen[x.tobytes()] = np.r_[errors / _ORDINARY, (x - 1) / doubt]
+        return seen[x.tobytes()]
+
+    def jacobian(x: Floats) -> Floats:
+        return np.column_stack(
+            [(residuals(x + step) - residuals(x)) / _STEP for step in _STEP * np.eye(count)]
+        )
+
+    start = np.maximum(np.ones(count), bounds[0] + _STEP)
+    best = least_squares(
+        residuals, start, jacobian, bounds, "dogbox", xtol=3e-3, ftol=1e-3, max_nfev=_MOST_EVALUATIONS
+    )
+    return replace(trimmed(best.x), evaluations=len(seen))

@@ -1,0 +1,87 @@
+"""Measured against simulated ring oscillators."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.rings import Ring
+from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
+from modelgen.verify.rings import RingComparison
+
+
+@dataclass(frozen=True)
+class _Condition:
+    """Supply or temperature, as plotted."""
+
+    name: str
+    unit: str
+
+    def of(self, ring: Ring) -> float:
+        return ring.vdd if self.unit == "V" else round(ring.temp - ZERO_CELSIUS, 3)
+
+
+_SUPPLY, _TEMPERATURE = _Condition("supply", "V"), _Condition("temperature", "°C")
+
+
+def ring_table(comparisons: Sequence[RingComparison], caption: str, before: Sequence[float] = ()) -> Table:
+    """One row a ring. ``before`` is each one's error before a trim, if there was one."""
+    header = ["ring", "V", "°C", "measured (ps)", "simulated (ps)", "error (%)", "power (µW)", "note"]
+    rows: list[list[object]] = [
+        [
+            _design(c),
+            _SUPPLY.of(c.measured.ring),
+            _TEMPERATURE.of(c.measured.ring),
+            1e12 * (c.measured.delay or math.nan),
+            1e12 * c.simulated.delay,
+            c.error,
+            1e6 * c.simulated.power,
+            Text(c.problem, "bad") if c.problem else "",
+        ]
+        for c in comparisons
+    ]
+    if before:
+        header.insert(6, "untrimmed (%)")
+        for row, error in zip(rows, before, strict=True):
+            row.insert(6, error)
+    return Table(header, rows, caption)
+
+
+def ring_plots(comparisons: Sequence[RingComparison]) -> list[Section]:
+    """For each design, delay and power against whichever of supply and temperature varies."""
+    designs: dict[str, list[RingComparison]] = defaultdict(list)
+    for comparison in comparisons:
+        designs[_design(comparison)].append(comparison)
+    sections = []
+    for design, own in designs.items():
+        axes = [(_SUPPLY, _TEMPERATURE), (_TEMPERATURE, _SUPPLY)]
+        varied = [(x, held) for x, held in axes if len({x.of(c.measured.ring) for c in own}) > 1]
+        plots: list[Block] = [
+            _plot(own, quantity, x, held) for quantity in ("delay", "power") for x, held in varied or axes[:1]
+        ]
+        sections.append(Section(design, plots, note="points are from the table, lines are simulated"))
+    return sections
+
+
+def _plot(comparisons: Sequence[RingComparison], quantity: str, x: _Condition, held: _Condition) -> Plot:
+    traces = []
+    for colour, level in enumerate(sorted({held.of(c.measured.ring) for c in comparisons})):
+        own = [c for c in comparisons if held.of(c.measured.ring) == level]
+        own.sort(key=lambda c: x.of(c.measured.ring))
+        along = np.array([x.of(c.measured.ring) for c in own], float)
+        measured = np.array([getattr(c.measured, quantity) for c in own], float)
+        simulated = np.array([getattr(c.simulated, quantity) for c in own])
+        lone = {"mode": "markers", "marker": {"symbol": "x"}} if len(own) == 1 else {}
+        traces.append(Trace(along, simulated, f"{level:g} {held.unit}", "line", colour, lone))
+        if np.isfinite(measured).any():
+            traces.append(Trace(along, measured, "", "points", colour))
+    label = "stage delay (s)" if quantity == "delay" else "power (W)"
+    return Plot(f"{quantity.capitalize()} against {x.name}", f"{x.name} ({x.unit})", label, traces)
+
+
+def _design(comparison: RingComparison) -> str:
+    name, design = comparison.measured.name, comparison.measured.ring.design
+    return f"{name}: {design}" if name else design
