@@ -16,7 +16,7 @@ from modelgen.extract.threeport.thesis import Extraction
 from modelgen.report.page import Plot, Trace
 
 FREQUENCY = "frequency (Hz)"
-_PARTS = (("Re", np.real), ("Im", np.imag))
+PARTS = (("Re", np.real), ("Im", np.imag))
 _PAIRS = [(i, j) for i in (G, D, S) for j in (G, D, S)]
 _TWO_STYLES: tuple[Literal["points", "line"], ...] = ("points", "line")
 
@@ -41,7 +41,7 @@ def diagonal_plots(device: ThreePort, found: Characterisation) -> list[Plot]:
     """Figures 6.7 to 6.12."""
     plots, top = [], device.top
     for k in (G, D, S):
-        for part, take in _PARTS:
+        for part, take in PARTS:
             traces = [
                 Trace(
                     device.freq,
@@ -102,7 +102,7 @@ def conductance_plots(device: ThreePort) -> list[Plot]:
             "magnitude (S)",
             [
                 Trace(device.bias[rows, VDS], abs(take(device.y[rows, low, i, j])), p, "both")
-                for p, take in _PARTS
+                for p, take in PARTS
             ],
             log_y=True,
         )
@@ -137,7 +137,7 @@ def charge_plots(device: ThreePort, charges: Charges) -> list[Plot]:
     """Figures 6.30 to 6.36, and the difference between paths."""
     q, low = charges.q, quasi_static_index(device.freq)
     plots = [
-        family_plot(device, f"Q{TERMINALS[k]} at {_hertz(device, low)}", swept, {"": q[:, low, k]})
+        family_plot(device, f"Q{TERMINALS[k]} at {_hertz(device, low)}", swept, q[:, low, k])
         for k, swept in ((G, VGS), (B, VGS), (D, VGS), (S, VGS), (S, VDS))
     ]
     plots += [
@@ -150,14 +150,17 @@ def charge_plots(device: ThreePort, charges: Charges) -> list[Plot]:
     return [*plots, Plot("Largest difference between paths", FREQUENCY, "% of the largest Qg", traces)]
 
 
-def family_plot(device: ThreePort, title: str, swept: int, charges: Mapping[str, Floats]) -> Plot:
-    """Against Vgs or Vds, at three values of the other. Of two sets, the first is drawn as points."""
+def family_plot(
+    device: ThreePort, title: str, swept: int, q: Floats, simulated: Floats | None = None
+) -> Plot:
+    """A charge against Vgs or Vds, at three values of the other."""
     traces = []
     for colour, through in enumerate(_three(device.sweep(1 - swept, device.top))):
         rows = device.sweep(swept, through)
-        for (name, q), style in zip(charges.items(), _TWO_STYLES, strict=False):
-            label = f"{name} {device.describe(through, swept)}".strip()
-            traces.append(Trace(device.bias[rows, swept], q[rows], label, style if name else "both", colour))
+        volts, label = device.bias[rows, swept], device.describe(through, swept)
+        traces.append(Trace(volts, q[rows], label, "both" if simulated is None else "points", colour))
+        if simulated is not None:
+            traces.append(Trace(volts, simulated[rows], "", "line", colour))
     return Plot(title, f"{VOLTAGES[swept]} (V)", "charge (C)", traces)
 
 
@@ -181,7 +184,7 @@ def _complex_plot(
     traces = [
         Trace(freq, take(y), f"{part} {name}", "line" if part == "Im" else "dashed", k)
         for k, (name, y) in enumerate(curves.items())
-        for part, take in _PARTS
+        for part, take in PARTS
     ]
     return Plot(title, FREQUENCY, label, traces)
 
