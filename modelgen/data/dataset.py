@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modelgen.data.devices import Device, Polarity
+from modelgen.data.facts import Facts
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 
 
@@ -29,6 +30,8 @@ class Dataset:
     notices: tuple[str, ...] = ()
     hashes: Mapping[Path, str] = field(default_factory=dict)
     """SHA-256 of every file that was read."""
+    network_facts: Mapping[Path, Facts] = field(default_factory=dict)
+    """What the project, the header, the names and ``--temp`` say of each of ``network_files``."""
 
     @property
     def polarities(self) -> list[Polarity]:

@@ -16,6 +16,8 @@ from modelgen.arrays import Floats, Mask
 from modelgen.constants import ZERO_CELSIUS
 
 Terminal = Literal["vg", "vd", "vb"]
+FIXTURE = ("ras", "rad", "reverse")
+"""Resistors added at the grounded and the driven terminal, and 1 if source and drain are exchanged."""
 
 
 class Polarity(StrEnum):
@@ -81,10 +83,17 @@ class Curve:
     """Points at the instrument's current limit; set by ``noise.screen``."""
     buried: Mask | None = None
     """Points where noise or leakage hides the channel current; set by ``noise.screen``."""
+    extras: Mapping[str, float] = field(default_factory=dict)
+    """Other conditions by lower-case name, such as those of ``FIXTURE``."""
 
     @property
     def sweep(self) -> Floats:
         return {"vg": self.vg, "vd": self.vd, "vb": self.vb}[self.swept]
+
+    @property
+    def in_fixture(self) -> bool:
+        """Whether the curve is of more than the plain transistor."""
+        return any(self.extras.get(name) for name in FIXTURE)
 
     @property
     def bias(self) -> Floats:

@@ -1,77 +1,127 @@
 """Files and folders in, a Dataset out."""
 
 import hashlib
-import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import cast
 
-import numpy as np
-
-from modelgen.constants import ROOM, ZERO_CELSIUS
-from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Curve, Device, Geometry, Polarity, Terminal
-from modelgen.data.mdm import Mdm, read_mdm
-from modelgen.data.mdm_parasitics import capacitance_names, cv_curves, diode_curves, junction_pin
-from modelgen.data.noise import screen
-from modelgen.data.parasitics import CvCurve, DiodeCurve
-from modelgen.data.units import parse_number
+from modelgen.data import limits
+from modelgen.data.dataset import Dataset, Excluded
+from modelgen.data.gate_areas import with_true_lengths
+from modelgen.data.readers import Reading, read_source
+from modelgen.data.records import NoMeasurementError
+from modelgen.data.selection import BY_REQUEST, Wishes, matches, select
+from modelgen.data.sources import Source, find_sources, is_beside_output, project_files
+from modelgen.data.text import read_bytes
 from modelgen.errors import InputError
 
-_Key = tuple[Polarity, Geometry, float, str]
+_FILES_NAMED = 3
 
 
-def load(paths: Iterable[Path], temp: float | None = None) -> Dataset:
-    """Read measurements. ``temp``, in kelvin, is for files that give none."""
-    found = sorted(f for path in paths for f in (path.rglob("*") if path.is_dir() else [path]))
-    networks = [f for f in found if re.fullmatch(r"\.s\d+p", f.suffix.lower())]
-    files = [f for f in found if f.suffix.lower() == ".mdm"]
-    curves: dict[_Key, list[Curve]] = defaultdict(list)
-    capacitances: list[CvCurve] = []
-    diodes: list[DiodeCurve] = []
-    for mdm in map(read_mdm, files):
-        if "freq" in mdm.inputs:
-            networks.append(mdm.path)
-        elif capacitance_names(mdm):
-            capacitances += cv_curves(mdm, *_identify(mdm, temp)[:3])
-        elif junction_pin(mdm):
-            diodes += diode_curves(mdm, *_identify(mdm, temp)[:3])
-        elif "id" in mdm.outputs:
-            key = _identify(mdm, temp)
-            curves[key] += _curves(mdm, key[0].sign)
+def load(
+    paths: Iterable[Path],
+    temp: float | None = None,
+    *,
+    keep: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    keep_fixtures: bool = False,
+) -> Dataset:
+    """Read measurement files, folders and project TOMLs, and leave out bad devices.
+
+    ``temp``, in kelvin, is for files that give none. ``keep`` and ``exclude`` overrule the choice of devices:
+    each is a site, a part of a file's name, a path or a glob, and ``keep=["*"]`` keeps every device.
+    Curves measured through added resistors, or in reverse, are left out unless ``keep_fixtures`` is set.
+    """
+    paths = [Path(path) for path in paths]
+    if not paths:
+        raise InputError("no measurement files were given")
+    sources = find_sources(paths)
+    unwanted = {s.path: reason for s in sources if (reason := _unwanted(s, keep, exclude))}
+    readings, skipped = _read([source for source in sources if source.path not in unwanted], temp)
+    for reading in () if keep_fixtures else readings.values():
+        _drop_fixtures(reading)
+    measurements = [m for reading in readings.values() for m in reading.measurements]
+    _check_patterns(keep, exclude, sources, {m.device.site for m in measurements})
+    wishes = Wishes(keep, exclude, {source.path for source in sources if source.keep})
+    devices, faulty, findings = select(measurements, wishes)
+    excluded = [*(Excluded(file, reason) for file, reason in unwanted.items()), *faulty]
+    if not readings or (measurements and not devices):
+        raise _nothing_left(paths, excluded, skipped)
+    capacitances, corrections = with_true_lengths([c for r in readings.values() for c in r.capacitances])
+    networks = {file: reading.network for file, reading in readings.items() if reading.network is not None}
     return Dataset(
-        devices=tuple(screen(Device(p, g, t, tuple(c), site)) for (p, g, t, site), c in curves.items()),
+        devices=tuple(devices),
         capacitances=tuple(capacitances),
-        diodes=tuple(diodes),
-        network_files=tuple(sorted(networks)),
-        hashes={file: hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted({*files, *networks})},
+        diodes=tuple(diode for reading in readings.values() for diode in reading.diodes),
+        network_files=tuple(networks),
+        network_facts=networks,
+        excluded=tuple(excluded),
+        notices=(*_file_notices(readings, skipped), *corrections, *findings),
+        hashes={f: hashlib.sha256(read_bytes(f)).hexdigest() for f in (*project_files(paths), *readings)},
     )
 
 
-def _identify(mdm: Mdm, temp: float | None) -> _Key:
-    drain = float(mdm.values.get("TYPE", 0)) or sum(np.sum((b.fixed | b.columns)["vd"]) for b in mdm.blocks)
-    polarity = Polarity.N if drain > 0 else Polarity.P
-    if "MAIN.W" in mdm.values:
-        w, l, nf, m, *junctions = (
-            parse_number(mdm.values[f"MAIN.{name}"]) for name in ["W", "L", "NF", "M", "AD", "AS", "PD", "PS"]
-        )
-        return polarity, Geometry(w, l, int(nf), m, *junctions), float(mdm.values["TEMP"]) + ZERO_CELSIUS, ""
-    match = re.search(r"_w([\dp]+)u_l([\dp]+)u_m(\d+)\((.*?)_ID", mdm.path.name)
-    if not match:
-        raise InputError("gives no width and length", mdm.path)
-    w, l = (parse_number(match[k].replace("p", ".") + "u") for k in (1, 2))
-    return polarity, Geometry(w, l, m=int(match[3])), temp or ROOM, match[4]
+def _unwanted(source: Source, keep: Sequence[str], exclude: Sequence[str]) -> str:
+    if any(matches(pattern, source.path) for pattern in exclude):
+        return BY_REQUEST
+    return "" if any(pattern != "*" and matches(pattern, source.path) for pattern in keep) else source.exclude
 
 
-def _curves(mdm: Mdm, sign: int) -> Iterable[Curve]:
-    for block in mdm.blocks:
-        swept = cast(Terminal, next(iter(block.columns)))
-        order = np.argsort(sign * block.columns[swept])
-        c = {
-            k: sign * np.broadcast_to(v, order.shape)[order] for k, v in (block.fixed | block.columns).items()
-        }
-        vg, vd, vb = (c[name] - c["vs"] for name in ("vg", "vd", "vb"))
-        yield Curve(
-            swept, vg, vd, vb, c["id"], mdm.path, c.get("ig"), c.get("ib"), float(mdm.inputs["vd"][4])
-        )
+def _read(sources: Sequence[Source], temp: float | None) -> tuple[dict[Path, Reading], list[InputError]]:
+    readings, skipped, points = {}, [], 0
+    for source in sources:
+        try:
+            readings[source.path] = reading = read_source(source, temp)
+        except NoMeasurementError as error:
+            if source.demanded:
+                raise
+            if not is_beside_output(source.path) or source.named.number("l"):
+                skipped.append(error)
+            continue
+        points += sum(len(curve.id) for m in reading.measurements for curve in m.device.curves)
+        if points > limits.MAX_POINTS:
+            raise InputError(f"takes the run past the limit of {limits.MAX_POINTS:,} points", source.path)
+    return readings, list(skipped)
+
+
+def _drop_fixtures(reading: Reading) -> None:
+    plain = [m for m in reading.measurements if not m.device.curves[0].in_fixture]
+    if len(plain) < len(reading.measurements):
+        reading.measurements = plain
+        reading.notices.append("curves with added resistors or reversed terminals serve only 'extract lim'")
+
+
+def _check_patterns(
+    keep: Sequence[str], exclude: Sequence[str], sources: Sequence[Source], sites: set[str]
+) -> None:
+    for option, patterns in (("--keep", keep), ("--exclude", exclude)):
+        for pattern in patterns:
+            in_files = any(matches(pattern, source.path) for source in sources)
+            if not in_files and not any(matches(pattern, Path("/"), site) for site in sites):
+                raise InputError(f"{pattern!r} matches no file and no site", option)
+
+
+def _nothing_left(
+    paths: Sequence[Path], excluded: Sequence[Excluded], skipped: Sequence[InputError]
+) -> InputError:
+    if excluded:
+        remedy = "" if excluded[0].reason.startswith("left out") else "; --keep overrules this"
+        return InputError(f"no device is left to use: {excluded[0].reason}{remedy}", excluded[0].file)
+    nearest = next((error for error in skipped if error.line), None)
+    return nearest or InputError("holds no measurement files", paths[0])
+
+
+def _file_notices(readings: Mapping[Path, Reading], skipped: Sequence[InputError]) -> list[str]:
+    """Each notice once, with the first few of the files that it holds for."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for error in skipped:
+        files[f"skipped: {error.cause}"].append(Path(str(error.file)).name)
+    for file, reading in readings.items():
+        for notice in dict.fromkeys(reading.notices):
+            files[notice].append(file.name)
+    return [f"{_some(names)}: {notice}" for notice, names in files.items()]
+
+
+def _some(names: Sequence[str]) -> str:
+    shown = names[: 1 if len(names[0]) > 40 else _FILES_NAMED]
+    return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(names) > len(shown) else "")

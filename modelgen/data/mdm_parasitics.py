@@ -24,12 +24,13 @@ def capacitance_names(mdm: Mdm) -> list[str]:
 
 
 def junction_pin(mdm: Mdm) -> str | None:
-    """ "d" or "s", if the file holds nothing but the current of that junction."""
+    """The pin, d or s, if the file holds nothing but the current of that junction."""
     swept = next(iter(mdm.blocks[0].columns))
     if set(mdm.outputs) == {"ib"} and swept in ("vd", "vs"):
         return swept[1]
     held = {name for name in mdm.inputs if name in ("vg", "vd", "vs")}
-    if len(mdm.outputs) == 1 and set(mdm.outputs) < {"ib", "id", "is"} and held in ({"vd"}, {"vs"}):
+    is_diode = "di" in mdm.values.get("MASTER_SETUP_TYPE", "").lower() or "diode" in mdm.path.name.lower()
+    if is_diode and list(mdm.outputs) in (["ib"], ["id"], ["is"]) and held in ({"vd"}, {"vs"}):
         return held.pop()[1]
     return None
 
@@ -96,7 +97,7 @@ def _groups(mdm: Mdm, name: str) -> tuple[str, str]:
 
 def _potentials(mdm: Mdm, block: Block, groups: tuple[str, ...]) -> dict[str, Floats]:
     """Each pin's voltage. A source between two pins grounds the second, and joined pins move together."""
-    size = len(next(iter(block.columns.values())))
+    size = block.size
     pins = {pin: np.zeros(size) for pin in _PINS}
     values = block.fixed | block.columns
     for name in sorted(set(mdm.inputs) & set(values), key=lambda name: (name in block.columns, name)):

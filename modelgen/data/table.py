@@ -17,8 +17,10 @@ _COMMENTS = ("#", "!", "//", "%", "*")
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_/,.-]+)")
+_STATEMENT = re.compile(r"[^\W\d]\w* ?=")
 _LONGEST_HEADING = 200
-_LARGEST_BARE_LENGTH = 0.01
+LARGEST_BARE_LENGTH = 0.01
+"""A larger length without a unit was not meant in metres."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Column:
     """The column must be there, and have a value in every row."""
     assume: str = ""
     """The unit when the file gives none: by default the SI unit, but °C for a temperature."""
+    only_aliases: bool = False
+    """The file's heading is one of ``aliases``, and not ``name``."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Table:
             value = quantity(cell, column.unit, stated or ("C" if column.unit == "K" else ""), self.mark)
         except ValueError as error:
             raise self.error(f"{heading.text}: {error}", row) from error
-        if column.unit == "m" and value > _LARGEST_BARE_LENGTH and not stated and not unit_of(cell):
+        if column.unit == "m" and value > LARGEST_BARE_LENGTH and not stated and not unit_of(cell):
             raise self.error(
                 f"{heading.text} would be {cell} m; give its unit, as '{heading.text} (um)'", row
             )
@@ -195,7 +199,17 @@ def match_heading(cell: str, names: Mapping[str, Column], index: int = 0) -> Hea
 
 def by_name(columns: Sequence[Column]) -> dict[str, Column]:
     """Columns by the plain form of each of their names; the first column to claim a name has it."""
-    return {plain_name(name): c for c in reversed(columns) for name in (c.name, *c.aliases)}
+    return {
+        plain_name(name): column
+        for column in reversed(columns)
+        for name in (column.aliases if column.only_aliases else (column.name, *column.aliases))
+    }
+
+
+def heading_name(cell: str, column: Column) -> str:
+    """A heading without its unit."""
+    readings = (name for name, unit, _ in _readings(cell) if not unit or conversion(unit, column.unit))
+    return next(readings, cell)
 
 
 def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
@@ -287,7 +301,7 @@ def _is_note(row: Row, width: int) -> bool:
         return False
     if first.startswith(_COMMENTS) and not first.startswith(("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "##")):
         return True
-    if not row.text.strip("-=_+:# "):
+    if not row.text.strip("-=_+:# ") or _STATEMENT.match(row.text):
         return True
     filled = [cell for cell in row.cells if cell]
     return len(filled) == 1 < width and not is_number(filled[0]) and filled[0] not in "+-."

@@ -1,0 +1,114 @@
+"""``modelgen inspect``."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import typer
+
+from modelgen.cli.options import Data, Temp, kelvin
+from modelgen.cli.printing import console, print_notices, print_table
+from modelgen.cli.selection import Exclude, Keep
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.units import engineering
+
+if TYPE_CHECKING:
+    from modelgen.data.dataset import Dataset
+    from modelgen.data.devices import Curve, Device
+
+
+def inspect(data: Data, temp: Temp = None, keep: Keep = None, exclude: Exclude = None) -> None:
+    """List the devices, sweeps and temperatures found, and what a fit would want besides."""
+    from modelgen.flows.inspect import inspect
+
+    found = inspect(data, temp=kelvin(temp), keep=keep or (), exclude=exclude or ())
+    if found.data.devices:
+        _print_devices(found.data.devices)
+        _print_sweeps(found.data.devices)
+    _print_others(found.data)
+    for polarity, wants in found.wants.items():
+        devices = found.data.of(polarity)
+        sizes = len({device.geometry.label for device in devices.devices})
+        print(f"{polarity.name}MOS: {sizes} size{'s' * (sizes != 1)} at {_celsius(devices.temperatures)} °C")
+        for want in wants:
+            print(f"  has   {want.what}" if want.present else f"  lacks {want.what}, for {want.purpose}")
+    for excluded in found.data.excluded:
+        console().print(f"excluded: {excluded.file}: {excluded.reason}", soft_wrap=True)
+    print_notices(found.data.notices)
+
+
+def _print_devices(devices: Sequence["Device"]) -> None:
+    ordered = sorted(devices, key=lambda d: (d.polarity, d.geometry.l, d.geometry.w, d.site, d.temp))
+    rows = [
+        [
+            f"{d.polarity.name}MOS",
+            d.geometry.label,
+            _celsius([d.temp]),
+            d.site,
+            len(d.curves),
+            f"{sum(c.valid.sum() for c in d.curves)} of {sum(len(c.id) for c in d.curves)}",
+            engineering(_two_digits(max(c.id.max() for c in d.curves)), "A"),
+            engineering(_two_digits(d.noise), "A") if d.noise else "–",
+            _origins(d),
+        ]
+        for d in ordered
+    ]
+    header = ["type", "W/L µm", "°C", "site", "curves", "usable points", "largest Id", "noise", "taken from"]
+    print_table(header, rows, "Devices")
+
+
+def _origins(device: "Device") -> str:
+    names = defaultdict(list)
+    for name, origin in device.origin.items():
+        if origin != "default" or name == "temp":
+            names[origin].append(name)
+    return "; ".join(f"{origin}: {', '.join(found)}" for origin, found in names.items())
+
+
+def _print_sweeps(devices: Sequence["Device"]) -> None:
+    groups: dict[tuple[str, str], list[Curve]] = defaultdict(list)
+    for device in devices:
+        for curve in device.curves:
+            groups[device.polarity, curve.swept].append(curve)
+    rows = []
+    for (polarity, swept), curves in sorted(groups.items()):
+        sign = 1 if polarity == "nmos" else -1
+        cells = [
+            _levels({sign * v + 0.0 for c in curves for v in getattr(c, name)[[0, -1]]}, name == swept)
+            for name in ("vg", "vd", "vb")
+        ]
+        rows.append([polarity.upper(), f"Id-{swept.capitalize()}", len(curves), *cells])
+    print_table(["type", "sweep", "curves", "Vgs", "Vds", "Vbs"], rows, "Sweeps, in volts from the source")
+
+
+def _levels(values: Iterable[float], swept: bool) -> str:
+    levels = sorted({round(float(value), 4) for value in values})
+    if swept or len(levels) > 6:
+        return f"{levels[0]:g} to {levels[-1]:g}" + ("" if swept else f" ({len(levels)} values)")
+    return ", ".join(f"{level:g}" for level in levels)
+
+
+def _print_others(data: "Dataset") -> None:
+    found = [(c.polarity, f"C-V, {c.high} to {c.low}", c.temp) for c in data.capacitances]
+    found += [(d.polarity, "junction I-V", d.temp) for d in data.diodes]
+    counts = Counter((polarity, kind) for polarity, kind, _ in found)
+    rows = [
+        [polarity.upper(), kind, count, _celsius(t for p, k, t in found if (p, k) == (polarity, kind))]
+        for (polarity, kind), count in sorted(counts.items())
+    ]
+    if rows:
+        print_table(["type", "kind", "curves", "°C"], rows, "Capacitances and junctions")
+    if data.network_files:
+        print(f"S-parameter files: {len(data.network_files)}")
+
+
+def _celsius(temps: Iterable[float]) -> str:
+    return ", ".join(f"{temp - ZERO_CELSIUS:.5g}" for temp in sorted(set(temps)))
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(inspect)

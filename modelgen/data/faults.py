@@ -1,0 +1,88 @@
+"""Dead and shorted devices: what a device's own currents say, whatever the process."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Curve, Device
+from modelgen.data.units import engineering
+
+_GATE_SPAN = 0.5
+"""Gate voltages must span this share of the highest before a lack of response means anything."""
+_NO_CONTROL = 0.1
+_DEAD = 1e-3
+"""Of the current at which strong inversion begins."""
+_LEAK = 0.3
+_LEAST_LEAK = 1e-6
+_MOST_CONDUCTANCE = 0.1
+"""Siemens a square: ten times what any inversion layer has."""
+_LOST_CONTACT = 0.02
+
+
+def own_fault(device: Device) -> str:
+    """Why a device is no working transistor; empty if nothing says so."""
+    vd, vg, vb = np.concatenate([curve.bias for curve in device.curves]).T
+    current = np.concatenate([curve.id for curve in device.curves])
+    peak = int(np.argmax(np.abs(current)))
+    largest = abs(current[peak])
+    amperes = engineering(largest, "A")
+    for name, pin in (("ig", "gate"), ("ib", "body")):
+        leak = max(_leak(curve, name) for curve in device.curves)
+        if leak > max(_LEAK * largest, _LEAST_LEAK):
+            return f"shorted {pin}: it draws {engineering(leak, 'A')}, and the drain {amperes}"
+    driven = np.abs(vd) > 0.005
+    if not driven.any():
+        return ""
+    if _is_noise(device, current[driven]):
+        return f"dead: the drain current is noise, at most {amperes}"
+    line = (np.abs(vd - vd[peak]) < 0.005) & (np.abs(vb - vb[peak]) < 0.005)
+    if np.ptp(vg[line]) >= _GATE_SPAN * np.abs(vg).max() > 0:
+        low, high = (np.median(current[line & (vg == end)]) for end in (vg[line].min(), vg[line].max()))
+        if largest < _DEAD * device.on_current and high < 10 * abs(low):
+            return f"dead: the drain current is at most {amperes} and does not follow the gate"
+        if abs(high - low) < _NO_CONTROL * largest:
+            return f"shorted, or the gate is open: {amperes} flows whatever the gate voltage"
+    if (
+        np.median(np.sort(np.abs(current[driven] / vd[driven]))[-3:])
+        > _MOST_CONDUCTANCE * device.geometry.squares
+    ):
+        return f"mislabelled: {amperes} is more than any channel of this size carries; check size and units"
+    return ""
+
+
+def lost_contacts(device: Device) -> dict[Path, str]:
+    """The files of a device that show next to no current where its other files show a conducting channel."""
+    plain = [curve for curve in device.curves if not curve.in_fixture]
+    files = dict.fromkeys(curve.file for curve in plain)
+    points = {file: _points([curve for curve in plain if curve.file == file]) for file in files}
+    lost = {}
+    for one, other in itertools.combinations(points, 2):
+        _, here, there = np.intersect1d(points[one][0], points[other][0], return_indices=True)
+        pair = {one: points[one][1][here], other: points[other][1][there]}
+        for weak, strong in ((one, other), (other, one)):
+            on = pair[strong] > device.on_current
+            if on.sum() >= 2 and np.all(np.abs(pair[weak][on]) < _LOST_CONTACT * pair[strong][on]):
+                lost[weak] = f"dead: no current flows at biases where {strong.name} shows the device on"
+    return lost
+
+
+def _points(curves: list[Curve]) -> tuple[Floats, Floats]:
+    """A number that stands for each point's bias to the millivolt, and its current."""
+    bias = np.round(1e3 * np.concatenate([curve.bias for curve in curves]))
+    return bias @ np.array([1e10, 1e5, 1.0]), np.concatenate([curve.id for curve in curves])
+
+
+def _leak(curve: Curve, name: str) -> float:
+    """The largest gate or body current at which no junction is forward biased."""
+    current = curve.ig if name == "ig" else curve.ib
+    reverse = (curve.vb <= 0) & (curve.vd >= 0)
+    return 0.0 if current is None else float(np.abs(current[reverse]).max(initial=0.0))
+
+
+def _is_noise(device: Device, current: Floats) -> bool:
+    """A real curve is smooth: its second differences are far smaller than its values."""
+    rough = np.concatenate([np.diff(curve.id, 2) for curve in device.curves])
+    small = np.abs(current).max() < max(device.on_current, _LEAST_LEAK)
+    return bool(small and len(rough) > 8 and np.median(np.abs(rough)) >= 0.1 * np.abs(current).max())

@@ -1,0 +1,238 @@
+"""Drain currents in tables: text of any dialect, workbooks and analysers' exports."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.arrays import Floats, Indices, Mask
+from modelgen.data.analysers import is_easyexpert, plain_sheets
+from modelgen.data.facts import COLUMN, Facts, polarity_of
+from modelgen.data.iv_columns import from_source, iv_columns
+from modelgen.data.names import name_facts
+from modelgen.data.quantities import is_number, status_of, unit_of
+from modelgen.data.records import CURRENTS, NoMeasurementError, Record, missing_voltage
+from modelgen.data.sheets import Row, Sheet, read_sheets
+from modelgen.data.sources import Source
+from modelgen.data.statements import HOTTEST_BARE, stated_facts
+from modelgen.data.table import Column, Table, by_name, find_tables
+from modelgen.data.wide import stacked
+from modelgen.errors import InputError
+
+_OVERFLOW = 1e15
+"""Instruments write 9.91e37, 7e22 and the like for a reading that they could not take."""
+_TEMPERATURE_GAP = 1.0
+_LOOKS_LIKE_VOLTAGE = re.compile(r"v(?!t|ers|al|ar)[\w ]{0,8}(?:[(\[]m?v[)\]])?|.*[(\[]m?v[)\]]", re.I)
+
+_Key = tuple[tuple[str, float | str], ...]
+
+
+def table_records(source: Source) -> list[Record]:
+    """A record for each device and temperature in each table of a file."""
+    columns = iv_columns(source)
+    names = by_name(columns)
+    raw = read_sheets(source.path)
+    sheets = [stacked(_headed(sheet, source), names) for sheet in plain_sheets(raw, names)]
+    records: list[Record] = []
+    for sheet in sheets:
+        stated = name_facts(sheet.name, "sheet name")
+        for table in find_tables(sheet, columns):
+            if any(name.startswith("v") for name in table.headings):
+                _check_mapping(table, source)
+                stated, found = _records(table, source, names, stated)
+                records += found
+    if not records:
+        raise _no_table(source, sheets, is_easyexpert(raw[0]))
+    if len({record.part for record in records}) == 1:
+        records = [replace(record, part="") for record in records]
+    return records
+
+
+def _no_table(source: Source, sheets: Sequence[Sheet], from_analyser: bool) -> InputError:
+    rows = [row for sheet in sheets for row in sheet.rows]
+    data = next((k for k, row in enumerate(rows) if len(row.cells) > 1 and all(map(is_number, row.cells))), 0)
+    if not data and len(rows) == 1 and not sheets[0].complete and re.match('[#"]? ?[vViI]', rows[0].text):
+        return InputError("the file is truncated: it ends in its first line", source.path)
+    header = rows[data - 1] if data and len(rows[data - 1].cells) > 1 else None
+    found = f" among {', '.join(cell[:20] for cell in header.cells[:8])}" if header else ""
+    cause = (
+        f"has no drain current and voltage columns{found}; name them Id, Vg, Vd, or give columns in a project"
+    )
+    # An analyser's current, or a file that the project describes, is a measurement whatever it is called.
+    is_iv = from_analyser and header is not None and any(cell[:1] in "Ii" for cell in header.cells)
+    kind = InputError if is_iv or (source.columns and header) else NoMeasurementError
+    return kind(cause, source.path, header.line if header else None)
+
+
+def _headed(sheet: Sheet, source: Source) -> Sheet:
+    """The sheet with a header for the columns that the project gives by number."""
+    numbered = {name: place for name, place in source.columns.items() if isinstance(place, int)}
+    if not numbered:
+        return sheet
+    if min(numbered.values()) < 1 or len(numbered) < len(source.columns):
+        raise sheet.error("the project must give all its columns by name, or all by number from 1")
+    for k, row in enumerate(sheet.rows):
+        if len(row.cells) >= max(numbered.values()) and is_number(row.cells[numbered.get("id", 1) - 1]):
+            places = {place: name for name, place in numbered.items()}
+            header = [places.get(n + 1, "other") for n in range(len(row.cells))]
+            titles = [r for r in sheet.rows[:k] if len(r.cells) != len(row.cells) or "=" in r.text]
+            return replace(sheet, rows=[*titles, Row(row.line, header), *sheet.rows[k:]])
+    raise sheet.error(f"has no rows with the {max(numbered.values())} columns that the project gives")
+
+
+def _check_mapping(table: Table, source: Source) -> None:
+    for name, heading in source.columns.items():
+        if name not in table:
+            raise table.error(f"has no column {heading!r}, which the project gives for {name}")
+
+
+def _records(
+    table: Table, source: Source, names: Mapping[str, Column], stated: Facts
+) -> tuple[Facts, list[Record]]:
+    """The table's records, and the facts that its notes leave in force."""
+    lines = np.array([row.line for row in table.rows])
+    numbers = {name: _numbers(table, name) for name in table.headings if name[0] in "vi"}
+    usable, notices = _usable(table, numbers)
+    notices += _ignored_voltages(table)
+    devices = _device_columns(table, source)
+    pieces: dict[_Key, list[tuple[Indices, dict[str, Floats], bool]]] = defaultdict(list)
+    described: dict[_Key, Facts] = {}
+    for stated, span in _spans(table, names, stated):  # noqa: B020 (the last one is returned)
+        for rows, own in _by_device(devices, span[usable[span]]):
+            facts = own.over(source.facts(stated))
+            values, known = from_source({name: column[rows] for name, column in numbers.items()}, facts)
+            if missing := next((name for name in ("vg", "vd") if name not in values), None):
+                raise table.error(missing_voltage(missing))
+            values |= {name: numbers[name][rows] for name in CURRENTS if name in numbers}
+            key = tuple(sorted((name, v) for name, v in facts.values.items() if not name.startswith("v")))
+            pieces[key].append((rows, values, known))
+            described[key] = facts
+    if not pieces:
+        raise table.error("the instrument marked every reading as invalid")
+    records: list[Record] = []
+    for key, parts in pieces.items():
+        rows = np.concatenate([rows for rows, _, _ in parts])
+        values = {name: np.concatenate([part[name] for _, part, _ in parts]) for name in parts[0][1]}
+        cut = not table.sheet.complete and lines[rows[-1]] == table.sheet.rows[-1].line
+        records.append(
+            Record(
+                table.sheet.path,
+                _with_die(described[key]),
+                values,
+                lines[rows],
+                parts[0][2],
+                (),
+                table.sheet.name,
+                bool(cut),
+                () if records else notices,
+            )
+        )
+    return stated, records
+
+
+def _with_die(facts: Facts) -> Facts:
+    """A die is part of the site."""
+    site = " ".join(filter(None, [facts.text("die"), facts.text("site")]))
+    return Facts.of(facts.origin.get("site", COLUMN), {"site": site or None}).over(facts)
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    values = table.numbers(name)
+    if np.isnan(values).any() and name not in ("ig", "ib"):
+        cause = f"{table.headings[name].text} has no value; the row may be truncated"
+        raise table.error(cause, int(np.argmax(np.isnan(values))))
+    return values
+
+
+def _usable(table: Table, numbers: dict[str, Floats]) -> tuple[Mask, list[str]]:
+    """The rows that the instrument did not flag. A gate or body current with gaps is dropped."""
+    for name in ("ig", "ib"):
+        if name in numbers and not np.all(np.abs(numbers[name]) < _OVERFLOW):
+            del numbers[name]
+    bad = np.any([np.abs(column) >= _OVERFLOW for column in numbers.values()], axis=0)
+    for name in numbers.keys() - {"ig", "ib"}:
+        bad |= np.array([status_of(cell) not in ("", "N") for cell in table.text(name)])
+    notice = "readings that the instrument flagged (compliance, oscillation or overflow) were left out"
+    return ~bad, [notice] if bad.any() else []
+
+
+def _ignored_voltages(table: Table) -> list[str]:
+    used = {heading.index for heading in table.headings.values()}
+    return [
+        f"the column {cell!r} was not used; if it is a terminal's voltage, give columns in a project TOML"
+        for k, cell in enumerate(table.header.cells)
+        if k not in used
+        and _LOOKS_LIKE_VOLTAGE.fullmatch(cell)
+        and any(re.search("[1-9]", "".join(row.cells[k : k + 1])) for row in table.rows)
+    ]
+
+
+def _spans(table: Table, names: Mapping[str, Column], stated: Facts) -> Iterator[tuple[Facts, Indices]]:
+    """The stretches of rows between notes, each with the facts stated above it."""
+    lines = np.maximum.accumulate([row.line for row in table.rows])
+    start = 0
+    for note in table.notes:
+        facts = stated_facts(note, names)
+        end = int(np.searchsorted(lines, note.line, side="right")) if note.line > table.header.line else 0
+        if end == len(lines) or not (facts.values or facts.doubts):
+            continue
+        if end > start:
+            yield stated, np.arange(start, end)
+        stated, start = facts.over(stated), end
+    yield stated, np.arange(start, len(lines))
+
+
+def _device_columns(table: Table, source: Source) -> dict[str, Sequence[float | str | None]]:
+    """The columns that tell devices apart. The project overrules one that has a single value."""
+    found: dict[str, Sequence[float | str | None]] = {}
+    for name in table.headings:
+        if name[0] in "vi" or (name in source.stated.values and len(set(table.text(name))) == 1):
+            continue
+        if name in ("site", "die"):
+            found[name] = _filled_down([cell or None for cell in table.text(name)])
+        elif name == "polarity":
+            words = {cell: polarity_of(cell) for cell in set(table.text(name))}
+            found[name] = _filled_down([words[cell] for cell in table.text(name)])
+        else:
+            values = _temperatures(table) if name == "temp" else table.numbers(name)
+            found[name] = _filled_down([None if np.isnan(value) else value for value in values.tolist()])
+    return found
+
+
+def _filled_down(cells: Sequence[float | str | None]) -> list[float | str | None]:
+    """People write a device's name or size once, in its first row."""
+    filled: list[float | str | None] = []
+    for cell in cells:
+        filled.append(filled[-1] if cell is None and filled else cell)
+    return filled
+
+
+def _temperatures(table: Table) -> Floats:
+    """Each row's temperature, with the readings of one chuck setting replaced by their median."""
+    heading, values = table.headings["temp"], table.numbers("temp")
+    if not heading.unit and not heading.column.assume:
+        cells = table.text("temp")
+        bare = next((k for k in np.flatnonzero(values > HOTTEST_BARE) if not unit_of(cells[k])), None)
+        if bare is not None or (
+            len(heading.text) == 1 and not unit_of(cells[0]) and len(set(cells)) > len(cells) / 2
+        ):
+            cause = f"{heading.text} needs a unit in its heading, such as (C) or (K)"
+            raise table.error(cause, int(bare or 0))
+    known = np.sort(values[~np.isnan(values)])
+    for cluster in (
+        np.split(known, np.flatnonzero(np.diff(known) >= _TEMPERATURE_GAP) + 1) if len(known) else []
+    ):
+        values[(values >= cluster[0]) & (values <= cluster[-1])] = np.median(cluster)
+    return values
+
+
+def _by_device(
+    columns: Mapping[str, Sequence[float | str | None]], rows: Indices
+) -> Iterator[tuple[Indices, Facts]]:
+    groups: dict[tuple[float | str | None, ...], list[int]] = defaultdict(list)
+    for row in rows.tolist():
+        groups[tuple(column[row] for column in columns.values())].append(row)
+    for key, members in groups.items():
+        yield np.array(members), Facts.of(COLUMN, dict(zip(columns, key, strict=True)))

@@ -1,0 +1,130 @@
+"""One file in; its measurements out, whatever its format."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from modelgen.constants import ROOM
+from modelgen.data.devices import Device, Polarity
+from modelgen.data.facts import COLUMN, FILE_NAME, HEADER, OPTION, Facts
+from modelgen.data.grouping import Measurement
+from modelgen.data.iv_table import table_records
+from modelgen.data.mdm import Mdm, check_complete, read_mdm
+from modelgen.data.mdm_iv import header_facts, mdm_records
+from modelgen.data.mdm_parasitics import capacitance_names, cv_curves, diode_curves, junction_pin
+from modelgen.data.parasitics import CvCurve, DiodeCurve
+from modelgen.data.records import NoMeasurementError, Record
+from modelgen.data.sheets import WORKBOOKS
+from modelgen.data.signs import fold
+from modelgen.data.sources import Source
+from modelgen.data.sweeps import curves_of
+from modelgen.data.text import decode, read_bytes, read_text
+from modelgen.data.touchstone import is_touchstone
+from modelgen.errors import InputError
+
+NO_TEMPERATURE = "no temperature is given, so 27 °C was taken; give --temp if that is wrong"
+_TABLES = (".csv", ".tsv", ".tab", *WORKBOOKS)
+_PERHAPS_TABLES = (".txt", ".dat", ".prn", ".asc")
+_PROSE = re.compile(r"(read.?me|notes?|licen[cs]e|copying|todo|log|changes|changelog)\b", re.I)
+_NAME_TOLERANCE = {"w": 0.02, "l": 0.02, "temp": 0.01}
+
+
+@dataclass
+class Reading:
+    """What one file holds."""
+
+    measurements: list[Measurement] = field(default_factory=list)
+    capacitances: list[CvCurve] = field(default_factory=list)
+    diodes: list[DiodeCurve] = field(default_factory=list)
+    network: Facts | None = None
+    """What is known of the file, if it holds S-parameters."""
+    notices: list[str] = field(default_factory=list)
+
+
+def read_source(source: Source, temp: float | None) -> Reading:
+    """Raises NoMeasurementError for an unrelated file, and InputError for a measurement that is unsound."""
+    path, suffix = source.path, source.path.suffix.lower()
+    if is_touchstone(path):
+        read_text(path)
+        return Reading(network=_with_option(source.facts(), temp))
+    wanted = source.demanded or bool(source.columns)
+    if suffix != ".mdm" and not wanted and not _may_be_table(path):
+        raise NoMeasurementError("is not a measurement file", path)
+    if suffix == ".mdm" or b"BEGIN_HEADER" in read_bytes(path)[:2000]:
+        return _read_mdm(read_mdm(path), source, temp)
+    return _reading(table_records(source), source, temp)
+
+
+def _may_be_table(path: Path) -> bool:
+    if path.suffix.lower() in _PERHAPS_TABLES:
+        return not _PROSE.match(path.stem) and "\0" not in decode(read_bytes(path)[:256])[:60]
+    return path.suffix.lower() in _TABLES
+
+
+def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:
+    if any(words[:1] in (["S"], ["s"]) for words in mdm.outputs.values()):
+        return Reading(network=_with_option(source.facts(header_facts(mdm)), temp))
+    check_complete(mdm)
+    if not capacitance_names(mdm) and not junction_pin(mdm):
+        return _reading(mdm_records(mdm, source), source, temp)
+    reading, facts = Reading(), source.facts(header_facts(mdm))
+    if (polarity := facts.polarity) is None:
+        raise InputError("gives no polarity; put nmos or pmos in its name, or in a project TOML", mdm.path)
+    if not any(name.startswith("cg") or "g" in map(str.lower, w[1:3]) for name, w in mdm.outputs.items()):
+        facts = facts.over(Facts.of("default", {"w": 1e-6, "l": 1e-6}))  # A junction has no channel.
+    described = polarity, facts.geometry(mdm.path), _temperature(facts, mdm.path, temp, reading)[0]
+    if capacitance_names(mdm):
+        reading.capacitances = cv_curves(mdm, *described)
+    else:
+        reading.diodes = diode_curves(mdm, *described)
+    return reading
+
+
+def _reading(records: list[Record], source: Source, temp: float | None) -> Reading:
+    reading = Reading()
+    for record in records:
+        facts = record.facts
+        geometry = facts.geometry(record.file)
+        kelvin, temp_origin = _temperature(facts, record.file, temp, reading)
+        folded = fold(record, geometry.squares)
+        try:
+            curves, notices = curves_of(folded.record, folded.magnitudes)
+        except NoMeasurementError:
+            if record is records[-1] and not reading.measurements:
+                raise
+            reading.notices.append("points that belong to no sweep were left out")
+            continue
+        origin = {name: facts.origin.get(name, "default") for name in ("w", "l", "nf", "m")}
+        origin |= {"temp": temp_origin, "polarity": _polarity_origin(facts, folded.polarity)}
+        device = Device(folded.polarity, geometry, kelvin, tuple(curves), facts.text("site"), origin=origin)
+        reading.measurements.append(Measurement(device, record.part, folded.fault))
+        reading.notices += [*folded.record.notices, *notices, *_conflicts(facts, source.named)]
+    return reading
+
+
+def _polarity_origin(facts: Facts, polarity: Polarity) -> str:
+    return facts.origin["polarity"] if facts.polarity is polarity else "signs"
+
+
+def _with_option(facts: Facts, temp: float | None) -> Facts:
+    return facts.over(Facts.of(OPTION, {"temp": temp}))
+
+
+def _temperature(facts: Facts, file: Path, option: float | None, reading: Reading) -> tuple[float, str]:
+    facts = _with_option(facts, option)
+    temp = facts.temperature(file)
+    if temp is None:
+        reading.notices.append(NO_TEMPERATURE)
+    return temp or ROOM, facts.origin.get("temp", "default")
+
+
+def _conflicts(facts: Facts, named: Facts) -> list[str]:
+    return [
+        f"{name} in the {facts.origin[name]} is not that in the file name; the {facts.origin[name]} was used"
+        for name, tolerance in _NAME_TOLERANCE.items()
+        if named.origin.get(name) == FILE_NAME
+        and facts.origin[name] in (HEADER, COLUMN)
+        and not np.isclose(float(facts.values[name]), float(named.values[name]), rtol=tolerance, atol=0)
+    ]
