@@ -8,7 +8,7 @@ from modelgen.data.threeport import ThreePort
 from modelgen.data.units import engineering
 from modelgen.errors import InputError
 from modelgen.library.dut import Dut
-from modelgen.report.page import Section, Supplement, Text
+from modelgen.report.page import Block, Section, Supplement, Text
 from modelgen.report.threeport_comparison import comparison_sections, error_plot
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import Check, at_most
@@ -37,7 +37,7 @@ def verify_three_port(
         raise InputError(cause, measured.folder)
     found = compare_three_port(pool, dut, measured)
     line = f"Three-port, {found.name}: {agreement(found)}."
-    blocks = [Text(line), error_plot({found.name: found}), *comparison_sections(found)]
+    blocks: list[Block] = [Text(line), error_plot({found.name: found}), *comparison_sections(found)]
     checks = list(_checks(found, y_limit, charge_limit))
     return Supplement(KEY, figures(found), [Section("Three-port admittances", blocks)], [line], checks)
 

@@ -10,7 +10,7 @@ from modelgen.arrays import Complexes, Floats
 from modelgen.data.configurations import Overlap
 from modelgen.data.networks import Z0, Networks, s_to_y
 from modelgen.errors import InputError
-from modelgen.extract.deembed import Dummies, deembed, remove_series
+from modelgen.extract.deembed import Dummies, deembed, remove_leads, remove_series
 from modelgen.extract.threeport import probe
 from modelgen.extract.threeport.matrix import PORTS, TERMINALS, admittance
 
@@ -38,6 +38,10 @@ class Fixture:
             raise InputError(f"has {ports} ports; the probe is a one-port measurement", self.probe.file)
         if not self.opens and (self.shorts or self.leads or self.lead_open):
             raise InputError("a short or a lead needs the open dummy too", "--open")
+        if self.shorts and self.leads:
+            raise InputError("give either a short or the thrus of the leads, not both", "--short")
+        if self.lead_open is not None and not self.leads:
+            raise InputError("is the open of leads that were not given", self.lead_open.file)
 
     @property
     def networks(self) -> list[Networks]:
@@ -60,19 +64,24 @@ class Bare:
 
 def strip(grid: Overlap, fixture: Fixture) -> Bare:
     """De-embed each configuration, and fold each terminal's pad and lead into the probe."""
-    freq, notices = grid.freq, []
+    freq = grid.freq
     z = _probe(fixture.probe, fixture.delay, freq)
-    if not fixture.probe.has_grid(freq):
-        notices.append(f"{fixture.probe.file.name} is on another frequency grid and was interpolated")
+    notices = [
+        f"{own.file.name} is on another frequency grid and was interpolated"
+        for own in fixture.networks
+        if not own.has_grid(freq)
+    ]
     if np.median(z.real) < -0.02 * Z0:
         notices.append(f"{fixture.probe.file.name}: the probe has gain; check its calibration")
     if not fixture.opens:
         return Bare({name: admittance(n.s, Z0) for name, n in grid.networks.items()}, [z] * 3, None, notices)
     y = {}
     for name, raw in grid.networks.items():
-        device, more = deembed(raw, _dummies(fixture, name[:2]))
+        device, _ = deembed(raw, Dummies(fixture.opens[name[:2]], fixture.shorts.get(name[:2])))
         y[name] = admittance(device.s, Z0)
-        notices += more
+        if fixture.leads:
+            first, second = (_lead(fixture, terminal, freq) for terminal in name[:2])
+            y[name] = remove_leads(y[name], first, second[:, ::-1, ::-1])
     ground = None
     if fixture.shorts:
         shared = {name: _lumped_leads(fixture, name, freq)[:, 0, 1] for name in PORTS}
@@ -93,14 +102,14 @@ def _probe(measured: Networks, delay: float, freq: Floats) -> Complexes:
     return probe.probe_impedance(measured.on_grid(freq).s.mean(axis=0)[:, 0, 0], freq, delay, Z0)
 
 
-def _dummies(fixture: Fixture, name: str) -> Dummies:
-    first, second = (fixture.leads.get(terminal) for terminal in name)
-    output = None if second is None else second.flipped()
-    return Dummies(fixture.opens[name], fixture.shorts.get(name), first, output, fixture.lead_open)
-
-
 def _y(dummy: Networks, freq: Floats) -> Complexes:
     return s_to_y(dummy.on_grid(freq).s.mean(axis=0))
+
+
+def _lead(fixture: Fixture, terminal: str, freq: Floats) -> Complexes:
+    """A lead without its pads (3.6). A thru is probed from opposite sides, as GD is."""
+    pads = fixture.opens["gd"] if fixture.lead_open is None else fixture.lead_open
+    return _y(fixture.leads[terminal], freq) - _y(pads, freq)
 
 
 def _lumped_leads(fixture: Fixture, name: str, freq: Floats) -> Complexes:
@@ -115,6 +124,5 @@ def _termination(fixture: Fixture, terminal: int, z_probe: Complexes, freq: Floa
         leads = _lumped_leads(fixture, name, freq)
         return z + leads[:, port, port] - leads[:, 0, 1]
     if fixture.leads:
-        pads = _y(fixture.opens[name] if fixture.lead_open is None else fixture.lead_open, freq)
-        return probe.behind_lead(z, _y(fixture.leads[TERMINALS[terminal]], freq) - pads)  # (3.6)
+        return probe.behind_lead(z, _lead(fixture, TERMINALS[terminal], freq))
     return z
