@@ -60,7 +60,7 @@ def oxide_thickness(curves: Sequence[CvCurve]) -> float | None:
         overdrive = (1 - _TYPICAL_THRESHOLD) * max(float(curve.vg.max()) for curve in inverted)
         depth = 1.9e-9 / (1 + (overdrive / (2e8 * electrical)) ** 0.7)
         return float(max(electrical - depth * EPS_OX / EPS_SI, electrical / 2))
-    accumulated = [c for c in curves if "b" in _facing(c) and np.argmax(c.capacitance) in _most_negative(c)]
+    accumulated = [c for c in curves if "b" in facing(c) and np.argmax(c.capacitance) in _most_negative(c)]
     if not accumulated:
         return None
     longest = max(accumulated, key=lambda curve: curve.geometry.l)
@@ -70,12 +70,12 @@ def oxide_thickness(curves: Sequence[CvCurve]) -> float | None:
 
 def gate_edge(curves: Sequence[CvCurve]) -> Edge | None:
     """From the shortest device whose gate was measured against source or drain with the channel off."""
-    usable = [c for c in curves if _facing(c) and "b" not in _facing(c) and np.min(c.vg - c.vd) <= 0.05]
+    usable = [c for c in curves if facing(c) and "b" not in facing(c) and np.min(c.vg - c.vd) <= 0.05]
     if not usable:
         return None
     curve = min(usable, key=lambda c: c.geometry.l)
     order = np.argsort(curve.vg - curve.vd)
-    per_edge = curve.capacitance[order] / (_width(curve) * len(_facing(curve)))
+    per_edge = curve.capacitance[order] / (_width(curve) * len(facing(curve)))
     fixed = float(per_edge.min())
     at_zero = float(np.interp(0.0, (curve.vg - curve.vd)[order], per_edge))
     # A device with a low threshold already has a channel at zero.
@@ -91,7 +91,7 @@ def fringe(tox: float) -> float:
     return 2 * EPS_OX / math.pi * math.log(1 + _GATE_HEIGHT / tox)
 
 
-def _facing(curve: CvCurve) -> str:
+def facing(curve: CvCurve) -> str:
     """The pins that the gate was measured against; none if the gate was not alone on its side."""
     return curve.low if curve.high == "g" else curve.high if curve.low == "g" else ""
 
@@ -107,7 +107,7 @@ def _most_negative(curve: CvCurve) -> list[int]:
 
 def _is_inverted(curve: CvCurve) -> bool:
     if (
-        not {"d", "s"} <= set(_facing(curve))
+        not {"d", "s"} <= set(facing(curve))
         or np.abs(curve.vd).max() > _NO_DRAIN_BIAS
         or curve.vg.max() <= 0
     ):

@@ -12,6 +12,7 @@ from modelgen.extract.junction import junction_size
 from modelgen.spice.cv import CvSweep
 from modelgen.spice.dc import Sweeps
 
+_HELD_OFF = 0.5
 _BARE_JUNCTION = 100
 """A junction this many times the area of its gate is a test structure, whose W and L are placeholders."""
 
@@ -26,9 +27,10 @@ def cv_sweep(curve: CvCurve, channel: Geometry) -> CvSweep:
     """The sweep that simulates ``curve``; ``channel`` is the ``carrier``."""
     geometry, bias = curve.geometry, np.column_stack([curve.vd, curve.vg, curve.vb])
     if is_capacitor(curve):
-        # With source and drain following a positive gate no channel forms, as in the capacitor.
+        # With source and drain kept above the gate no channel forms, as in the capacitor.
         across = curve.vg - curve.vb
-        bias = np.column_stack([np.zeros(len(across)), np.minimum(across, 0), -np.maximum(across, 0)])
+        source = np.maximum(across + _HELD_OFF, 0)
+        bias = np.column_stack([np.zeros(len(across)), across - source, -source])
         geometry = replace(geometry, ad=None, as_=None, pd=None, ps=None)
     size = junction_size(curve) if is_junction(curve) else None
     if size and size[0] > _BARE_JUNCTION * geometry.m * geometry.w * geometry.l:

@@ -27,18 +27,19 @@ Measured = TypeVar("Measured", CvCurve, DiodeCurve)
 
 
 class CvTarget:
-    """Some C-V curves, thinned to at most ``points`` each."""
+    """Some points of some C-V curves, with this ``importance`` in all."""
 
-    def __init__(self, curves: Sequence[CvCurve], data: Dataset, card: Card, points: int) -> None:
-        picks = [(curve, spread(len(curve.capacitance), points)) for curve in curves]
+    def __init__(
+        self, picks: Sequence[tuple[CvCurve, Indices]], data: Dataset, card: Card, importance: float = 1.0
+    ) -> None:
         whole = [(cv_sweep(curve, carrier(data)), at) for curve, at in picks]
         sweeps = [replace(sweep, bias=sweep.bias[at]) for sweep, at in whole]
-        weights = [_CAPACITOR_WEIGHT if is_capacitor(curve) else 1.0 for curve in curves]
+        weights = [_CAPACITOR_WEIGHT if is_capacitor(curve) else 1.0 for curve, _ in picks]
         self.groups = [
-            Group(len(sweep.bias), sweep.geometry, weight / sum(weights))
+            Group(len(sweep.bias), sweep.geometry, importance * weight / sum(weights))
             for sweep, weight in zip(sweeps, weights, strict=True)
         ]
-        self.observations = len(curves)
+        self.observations = len(picks)
         self._bench = CvBench(card_symbol(card), sweeps)
         self._measured = np.concatenate([curve.capacitance[at] for curve, at in picks])
         self._scale = _ORDINARY * np.concatenate([error_scale(curve)[at] for curve, at in picks])
@@ -58,7 +59,8 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
 def cv_targets(curves: Sequence[CvCurve], stage: Stage, data: Dataset, card: Card) -> list[Target]:
     """The target of those ``curves`` that are at the stage's temperatures, if there are any."""
     chosen = [curve for curve in at_temperatures(curves, stage, card) if curve.capacitance.max() > 0]
-    return [CvTarget(chosen, data, card, stage.points)] if chosen else []
+    picks = [(curve, spread(len(curve.capacitance), stage.points)) for curve in chosen]
+    return [CvTarget(picks, data, card)] if picks else []
 
 
 def at_temperatures(curves: Sequence[Measured], stage: Stage, card: Card) -> list[Measured]:
