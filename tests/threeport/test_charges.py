@@ -31,12 +31,15 @@ def admittances(pool, polarity, bias, gate="rg g gi 1u"):
 
 def own_charges(pool, polarity, bias):
     """BSIM's state variables, which hold the overlaps and junctions too, counted from zero bias."""
-    voltages = [",".join(f"{k},{v:g}" for k, v in enumerate(column)) for column in bias.T]
-    sources = "".join(f"b{n} {n} 0 v=pwl(v(k),{knots})\n" for n, knots in zip("gdb", voltages, strict=True))
-    vectors = ("@m1[qg]", "@m1[qd]", "@m1[qb]")
-    circuit = f"vk k 0 0\n{sources}m1 d g 0 b core {INSTANCE}\n.save {' '.join(vectors)}\n.options reltol=1e-7"
-    job = Job(card(polarity), circuit, (Analysis(f"dc vk 0 {len(bias) - 1} 1", vectors, len(bias)),))
-    qg, qd, qb = polarity.sign * pool.require([job])[0].tables[0]
+    lines, vectors, drains = [], [], np.unique(bias[:, 1])
+    rows = np.unique(bias[:, [0, 2]], axis=0, return_inverse=True)
+    for k, (vg, vb) in enumerate(rows[0]):
+        lines += [f"vg{k} g{k} 0 {vg:g}", f"vb{k} b{k} 0 {vb:g}", f"m{k} d g{k} 0 b{k} core {INSTANCE}"]
+        vectors += [f"@m{k}[{name}]" for name in ("qg", "qd", "qb")]
+    circuit = "\n".join(["vd d 0 0", *lines, f".save {' '.join(vectors)}", ".options reltol=1e-7"])
+    sweep = Analysis(f"dc vd {drains[0]:g} {drains[-1] + 0.01:g} 0.2", tuple(vectors), len(drains))
+    table = pool.require([Job(card(polarity), circuit, (sweep,))])[0].tables[0].reshape(-1, 3, len(drains))
+    qg, qd, qb = polarity.sign * table[rows[1], :, np.searchsorted(drains, bias[:, 1])].T
     q = np.column_stack([qg, qd, -(qg + qd + qb), qb])
     return q - q[np.flatnonzero(~bias.any(axis=1))[0]]
 
