@@ -14,7 +14,7 @@ from modelgen.fit.targets.cv import CvTarget, at_temperatures, spread
 from modelgen.models.card import Card
 
 _LONG = 200
-"""In oxide thicknesses. A shorter gate's capacitance is too much that of its edges, which are fitted later."""
+"""In oxide thicknesses. Much of a shorter gate's capacitance is its edges, which are fitted later."""
 _POINTS = 7
 _IMPORTANCE = 0.12
 
