@@ -96,7 +96,11 @@ class Library:
     @cached_property
     def corners(self) -> dict[str, "Library"]:
         """The ff, ss, fs and sf sections beside this one, if it is the typical one."""
-        return {name: self._of(self.deck, s) for name, s in self.deck.corners(self.section).items()}
+        return {name: self.beside(section) for name, section in self.deck.corners(self.section).items()}
+
+    def beside(self, section: str) -> "Library":
+        """Another section of the same file."""
+        return self._of(self.deck, section)
 
     def names(self, polarity: Polarity) -> list[str]:
         """The devices of one polarity. A card or subcircuit that another device wraps is left out."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from modelgen.report.page import Plot, Section, Table, Text, Trace
+from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
 from modelgen.verify.checks import Check, failures, tally
 from modelgen.verify.qa.rules import Verdict
 from modelgen.verify.qa.run import Subject
@@ -10,8 +10,12 @@ from modelgen.verify.qa.run import Subject
 _PLACES_LISTED = 12
 
 
+def outcome_flag(check: Check) -> Text:
+    return Text(check.outcome, "plain" if check.passed is None else "good" if check.passed else "bad")
+
+
 def checks_table(checks: Sequence[Check], caption: str = "") -> Table:
-    rows = [[c.outcome, c.group, c.name, c.value, c.limit, c.unit, c.detail] for c in checks]
+    rows = [[outcome_flag(c), c.group, c.name, c.value, c.limit, c.unit, c.detail] for c in checks]
     return Table(["result", "group", "check", "value", "limit", "unit", "detail"], rows, caption)
 
 
@@ -24,7 +28,7 @@ def qa_section(examined: Sequence[tuple[Subject, Sequence[Verdict]]]) -> Section
     parts = []
     for subject, verdicts in examined:
         checks = [verdict.check for verdict in verdicts]
-        blocks: list[Text | Table | Plot | Section] = [
+        blocks: list[Block] = [
             tally_text(checks),
             checks_table(checks, f"Over {subject.grid}. Voltages are magnitudes, from the source."),
             *(_failure(verdict) for verdict in verdicts if verdict.failures),

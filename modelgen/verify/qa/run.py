@@ -10,6 +10,7 @@ from modelgen.library.foreign import Bin
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure
 from modelgen.spice.pool import Pool
+from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import curve_findings
 from modelgen.verify.qa.grid import Grid, bias, place
 from modelgen.verify.qa.rules import Finding, Verdict, judge
@@ -40,6 +41,7 @@ def examine(pool: Pool, subject: Subject, limits: Mapping[str, float | None] | N
     groups: dict[str, Callable[[], Iterator[Finding]]] = {
         "I-V": partial(curve_findings, pool, dut, grid),
         "symmetry": partial(symmetry_findings, pool, dut, grid),
+        "C-V": partial(capacitance_findings, pool, dut, grid),
         "trend": partial(trend_findings, pool, dut, grid),
         "corner": partial(corner_findings, pool, subject.corners, grid),
         "bin": partial(bin_findings, pool, dut, grid, subject.bins),

@@ -1,0 +1,103 @@
+"""``modelgen verify``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modelgen.cli.options import Jobs, Out, Temp, kelvin, number, optional_number
+from modelgen.cli.printing import console, print_notices, print_table
+from modelgen.errors import InputError
+
+if TYPE_CHECKING:
+    from modelgen.report.verification import Verification
+
+_RANGE = "Range of model QA"
+_Text = str | None
+
+
+def verify(
+    library: Annotated[Path, typer.Argument(help="A SPICE library or model file, or a fit's folder.")],
+    out: Out,
+    data: Annotated[
+        list[Path] | None, typer.Argument(help="Measurement files, folders or a project.")
+    ] = None,
+    section: Annotated[
+        _Text, typer.Option(help="Its .lib section, or several with commas; by default tt.")
+    ] = None,
+    nmos: Annotated[_Text, typer.Option(help="The NMOS's name, if there are several.")] = None,
+    pmos: Annotated[_Text, typer.Option(help="The PMOS's name, if there are several.")] = None,
+    rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
+    targets: Annotated[Path | None, typer.Option(help="A table of Vth, Idsat, Ioff and fT targets.")] = None,
+    three_port: Annotated[Path | None, typer.Option(help="A folder written by 'modelgen threeport'.")] = None,
+    tolerances: Annotated[Path | None, typer.Option(help="A TOML file of limits.")] = None,
+    limit: Annotated[list[str] | None, typer.Option(help="One limit, as iv.on=5 or qa.symmetry=off.")] = None,
+    qa: Annotated[bool, typer.Option(help="Run model QA.")] = True,
+    vdd: Annotated[_Text, typer.Option(help="Supply in V.", rich_help_panel=_RANGE)] = None,
+    lengths: Annotated[_Text, typer.Option(help="Such as 0.13u,10u.", rich_help_panel=_RANGE)] = None,
+    widths: Annotated[_Text, typer.Option(help="Of one finger.", rich_help_panel=_RANGE)] = None,
+    temps: Annotated[_Text, typer.Option(help="In °C, such as -40,125.", rich_help_panel=_RANGE)] = None,
+    temp: Temp = None,
+    jobs: Jobs = None,
+) -> None:
+    """Check any library against measurements and model QA. Exit status 1 if a check fails."""
+    from modelgen.flows.subjects import Scope
+    from modelgen.flows.verify import verify
+
+    supply = optional_number(vdd, "--vdd")
+    if supply is not None and not 0.1 <= supply <= 1000:
+        raise InputError(f"{vdd} V is not a possible supply", "--vdd")
+    scope = Scope(
+        supply,
+        _span(lengths, "--lengths", _size),
+        _span(widths, "--widths", _size),
+        _span(temps, "--temps", lambda text, option: kelvin(number(text, option), option) or 0.0),
+    )
+    result = verify(
+        library,
+        data or [],
+        out,
+        section=section,
+        nmos=nmos,
+        pmos=pmos,
+        rings=rings,
+        targets=targets,
+        three_port=three_port,
+        tolerances=tolerances,
+        limits={name.strip(): value for name, _, value in (text.partition("=") for text in limit or [])},
+        scope=scope,
+        qa=qa,
+        temp=kelvin(temp),
+        jobs=jobs,
+    )
+    _print(result)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _span(text: str | None, option: str, read: Callable[[str, str], float]) -> tuple[float, float] | None:
+    values = [read(part, option) for part in text.split(",")] if text else []
+    return (min(values), max(values)) if values else None
+
+
+def _size(text: str, option: str) -> float:
+    size = number(text, option)
+    if not 1e-9 <= size <= 1e-2:
+        raise InputError(f"{text} m is not a possible size; write micrometres as 0.13u", option)
+    return size
+
+
+def _print(result: "Verification") -> None:
+    from modelgen.report.verification import group_rows
+    from modelgen.verify.checks import failures, tally
+
+    print_notices(result.notices)
+    print_table(["group", "pass", "fail", "only reported"], group_rows(result.checks))
+    lines = [line for part in result.parts if part.key != "qa" for line in part.summary]
+    lines += [f"FAIL {check}" for check in failures(result.checks)]
+    for line in (*lines, tally(result.checks), f"report: {result.report}"):
+        console().print(line, soft_wrap=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)

@@ -1,0 +1,149 @@
+"""Spot targets: single figures of a transistor with their limits, as in a process's electrical rules."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from modelgen.constants import ROOM, ZERO_CELSIUS
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.quantities import quantity, unit_of
+from modelgen.data.table import Column, Table, plain_name, read_table
+
+UNITS = {"vth": "V", "idsat": "A", "idlin": "A", "ioff": "A", "ft": "Hz"}
+"""By quantity."""
+
+_QUANTITIES = {name: name for name in UNITS} | {"vt": "vth", "vtlin": "vth", "ion": "idsat", "idss": "idsat"}
+_EXTRAPOLATED = {"": False, "cc": False, "constantcurrent": False, "maxgm": True, "extrapolated": True}
+_PER_WIDTH = re.compile(r"\s*/\s*([uµμm])m$", re.IGNORECASE)
+_VALUES = ("target", "min", "max")
+_COLUMNS = (
+    Column("quantity", aliases=("parameter", "figure", "measure")),
+    Column("type", aliases=("polarity", "device")),
+    Column("w", "m", ("width",)),
+    Column("l", "m", ("length",)),
+    Column("nf", aliases=("fingers",), required=False),
+    Column("m", aliases=("multiplier",), required=False),
+    Column("temp", "K", ("temperature", "t"), required=False),
+    *(Column(name, "V", (f"{name}s",), required=False) for name in ("vd", "vg", "vb")),
+    Column("vdd", "V", ("supply",), required=False),
+    Column("current", "A", ("criterion",), required=False),
+    Column("method", required=False),
+    Column("target", aliases=("typ", "typical", "nominal", "value"), required=False),
+    Column("min", aliases=("minimum", "low", "lsl"), required=False),
+    Column("max", aliases=("maximum", "high", "usl"), required=False),
+    Column("tolerance", aliases=("tol",), required=False),
+    Column("unit", aliases=("units",), required=False),
+)
+
+
+@dataclass(frozen=True)
+class Spot:
+    """One target, in SI and signed as in ``devices``. A bias of None takes the quantity's usual one."""
+
+    quantity: str
+    polarity: Polarity
+    geometry: Geometry
+    target: float | None = None
+    low: float | None = None
+    high: float | None = None
+    temp: float = ROOM
+    vdd: float | None = None
+    vd: float | None = None
+    vg: float | None = None
+    vb: float = 0.0
+    current: float | None = None
+    """For Vth: the current a square that defines it."""
+    extrapolated: bool = False
+    """For Vth: from the tangent at the largest gm, less Vd/2, and not at a constant current."""
+
+    @property
+    def label(self) -> str:
+        given = (("Vdd", self.vdd), ("Vg", self.vg), ("Vd", self.vd), ("Vb", self.vb or None))
+        biases = "".join(f", {name} {value:g} V" for name, value in given if value is not None)
+        device = f"{self.polarity.name}MOS {self.geometry.label}"
+        return f"{self.quantity} of {device}, {self.temp - ZERO_CELSIUS:.4g} °C{biases}"
+
+
+def read_spots(path: Path, temp: float | None = None) -> list[Spot]:
+    """One target a row. ``temp`` is for rows that give none."""
+    table = read_table(path, _COLUMNS)
+    numbers = {c.name: table.numbers(c.name) for c in _COLUMNS if c.unit or c.name in ("nf", "m")}
+    texts = {column.name: table.text(column.name) for column in _COLUMNS}
+    spots = []
+    for row in range(len(table)):
+        known = {name: float(values[row]) for name, values in numbers.items() if not math.isnan(values[row])}
+        cells = {name: column[row] for name, column in texts.items()}
+        try:
+            spots.append(_spot(table, cells, {"temp": temp or ROOM} | known))
+        except ValueError as error:
+            raise table.error(str(error), row) from error
+    return spots
+
+
+def _spot(table: Table, cells: Mapping[str, str], numbers: Mapping[str, float]) -> Spot:
+    name = _QUANTITIES.get(plain_name(cells["quantity"]))
+    if name is None:
+        raise ValueError(f"{cells['quantity']!r} is not one of {', '.join(UNITS)}")
+    kind = re.fullmatch(r"([np])(mos|fet|ch|channel|type|mosfet)?", plain_name(cells["type"]))
+    if not kind:
+        raise ValueError(f"the type {cells['type']!r} is neither nmos nor pmos")
+    if plain_name(cells["method"]) not in _EXTRAPOLATED:
+        raise ValueError(f"the method {cells['method']!r} is neither cc nor max-gm")
+    fingers, copies = numbers.get("nf", 1.0), numbers.get("m", 1.0)
+    if min(numbers["w"], numbers["l"], numbers["temp"], fingers, copies) <= 0 or fingers % 1:
+        raise ValueError("w, l, m and the absolute temperature must be positive, and nf a whole number")
+    polarity, size = Polarity(f"{kind[1]}mos"), Geometry(numbers["w"], numbers["l"], int(fingers), copies)
+    sizes = {key: abs(numbers[key]) for key in ("vdd", "vd", "current") if key in numbers}
+    vg = numbers.get("vg")
+    return Spot(
+        name,
+        polarity,
+        size,
+        *_limits(table, cells, name, polarity, size),
+        temp=numbers["temp"],
+        vdd=sizes.get("vdd"),
+        vd=sizes.get("vd"),
+        vg=vg if vg is None or polarity is Polarity.N else abs(vg),
+        vb=0.0 - abs(numbers.get("vb", 0.0)),
+        current=sizes.get("current"),
+        extrapolated=_EXTRAPOLATED[plain_name(cells["method"])],
+    )
+
+
+def _limits(
+    table: Table, cells: Mapping[str, str], name: str, polarity: Polarity, size: Geometry
+) -> tuple[float | None, float | None, float | None]:
+    """The target and the two limits. A PMOS's may be written as magnitudes or with their signs."""
+
+    def value(key: str) -> float | None:
+        cell = cells[key]
+        if not cell.strip("-–— "):
+            return None
+        bare, unit = _PER_WIDTH.sub("", cell), _PER_WIDTH.sub("", cells["unit"])
+        per = _PER_WIDTH.search(cell if unit_of(bare) else cells["unit"])
+        widths = size.m * size.w / (1e-3 if per[1] in "mM" else 1e-6) if per else 1.0
+        return widths * quantity(bare, UNITS[name], unit, table.mark)
+
+    target, low, high = map(value, _VALUES)
+    given = [v for v in (target, low, high) if v is not None]
+    if not given:
+        raise ValueError("the row has no target, min or max")
+    if polarity is Polarity.P and max(given) <= 0:
+        target, low, high = (v if v is None else -v for v in (target, low, high))
+        if (name == "vth" and (low is None or high is None)) or (low and high and low > high):
+            low, high = high, low
+    tolerance = cells["tolerance"].lstrip("±+/- ")
+    if tolerance and target is not None and low is None and high is None:
+        relative = tolerance.endswith("%")
+        cells = {**cells, "tolerance": tolerance}
+        margin = (
+            abs(target) * quantity(tolerance, "%", "", table.mark) / 100 if relative else value("tolerance")
+        )
+        low, high = target - (margin or 0), target + (margin or 0)
+    if low is not None and high is not None and low > high:
+        raise ValueError("min is above max")
+    if name != "vth" and target is not None and target <= 0:
+        raise ValueError(f"the target of {name} must be positive")
+    return target, low, high

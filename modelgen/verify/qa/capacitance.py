@@ -1,0 +1,66 @@
+"""The rule on kinks in C-V curves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Geometry
+from modelgen.library.dut import Dut
+from modelgen.spice.cv import CvSweep, simulate_cv
+from modelgen.spice.pool import Pool
+from modelgen.verify.qa import shapes
+from modelgen.verify.qa.curves import VD, VG, Swept
+from modelgen.verify.qa.grid import Grid, bias
+from modelgen.verify.qa.rules import Finding
+
+_POINTS = 61
+_FINE_POINTS = 19
+_ZOOMS = 2
+_SUSPECTS_A_CURVE = 2
+"""The step into inversion is always one of them."""
+_NAMES = {("g", "dsb"): "Cgg", ("g", "d"): "Cdg", ("b", "d"): "Cdb"}
+_DIFFUSION = 2.5
+"""The length of a drain, in shortest channel lengths."""
+
+
+def capacitance_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
+    """Each curve's largest steps are swept again ever more finely; only a kink keeps its height."""
+    sweeps = list(_sweeps(grid))
+    curves = simulate_cv(pool, dut, sweeps)
+    largest: dict[Geometry, float] = {}
+    for sweep, curve in zip(sweeps, curves, strict=True):
+        largest[sweep.geometry] = max(largest.get(sweep.geometry, 1e-20), np.abs(curve).max())
+    for count in (_SUSPECTS_A_CURVE, *[1] * (_ZOOMS - 1)):
+        sweeps = [fine for pair in zip(sweeps, curves, strict=True) for fine in _zoomed(*pair, count)]
+        curves = simulate_cv(pool, dut, sweeps)
+    for sweep, curve in zip(sweeps, curves, strict=True):
+        name, column = _NAMES[sweep.high, sweep.low], VG if np.ptp(sweep.bias[:, VG]) else VD
+        steps = 100 * shapes.step(curve) / largest[sweep.geometry]
+        swept = Swept(sweep.geometry, sweep.temp, column, sweep.bias, curve)
+        finding = swept.finding("cv_kink", steps, f"{name} (F)", curve)
+        yield replace(finding, where=f"{name} at {finding.where}")
+
+
+def _sweeps(grid: Grid) -> Iterator[CvSweep]:
+    gates = np.linspace(-grid.vmax, grid.vmax, _POINTS)
+    # BSIM's charges swap source and drain at Vd = 0, where no sweep can show a step.
+    drains = np.linspace(1e-3, grid.vmax, _POINTS // 2)
+    width, diffusion = grid.widths[1], _DIFFUSION * grid.lengths[0]
+    area, perimeter = width * diffusion, 2 * (width + diffusion)
+    for length, temp in zip(grid.lengths, reversed(grid.temps), strict=True):
+        size = Geometry(width, length, ad=area, as_=area, pd=perimeter, ps=perimeter)
+        yield CvSweep(size, temp, "g", "dsb", bias(0, gates, 0))
+        yield CvSweep(size, temp, "g", "dsb", bias(grid.vdd, gates, 0))
+        yield CvSweep(size, temp, "g", "d", bias(drains, 0.7 * grid.vdd, 0))
+        yield CvSweep(size, temp, "b", "d", bias(drains, 0, 0))
+
+
+def _zoomed(sweep: CvSweep, curve: Floats, count: int) -> Iterator[CvSweep]:
+    steps = shapes.step(curve)
+    for _ in range(count):
+        k = int(np.argmax(steps))
+        ends = sweep.bias[max(k - 1, 0)], sweep.bias[min(k + 2, len(curve) - 1)]
+        yield replace(sweep, bias=np.linspace(*ends, _FINE_POINTS))
+        steps[max(k - 2, 0) : k + 3] = -1
