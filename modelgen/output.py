@@ -12,21 +12,35 @@ from modelgen.errors import InputError
 
 
 def write_text(path: Path, text: str) -> Path:
-    """Write ``text`` atomically, making the folder if need be."""
+    """Write ``text`` atomically, as UTF-8."""
+    return write_chunks(path, [text.encode(errors="replace")])
+
+
+def write_chunks(path: Path, chunks: Iterable[bytes], sync: bool = True) -> Path:
+    """Write a file atomically, making its folder if need be. With ``sync`` it also survives a power cut."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("w", encoding="utf-8", newline="\n", errors="replace") as stream:
-                stream.write(text)
-                stream.flush()
-                os.fsync(stream.fileno())
+            with partial.open("wb") as stream:
+                stream.writelines(chunks)
+                if sync:
+                    stream.flush()
+                    os.fsync(stream.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", path) from error
     return path
+
+
+def make_folder(path: Path) -> None:
+    """Make an output folder before the long work, so that a bad one is found at once."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be used as the output folder: {error.strerror}", path) from error
 
 
 def write_json(path: Path, content: object) -> Path:

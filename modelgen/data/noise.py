@@ -12,6 +12,7 @@ NOISE_MARGIN = 5.0
 """A usable current is at least this many times the RMS noise."""
 _LEAKAGE_MARGIN = 3.0
 _AT_COMPLIANCE = 0.99
+_LEAST_LEAKAGE_POINTS = 3
 _PLATEAU = 2e-4
 
 
@@ -38,6 +39,24 @@ def noise_floor(curves: Sequence[Curve]) -> float:
     stretches = [curve.id[: _knee(curve)] for curve in curves]
     scatter = [np.sqrt(np.mean(np.diff(off, 2) ** 2) / 6) for off in stretches if len(off) >= 4]
     return float(np.median(scatter)) if scatter else 0.0
+
+
+def drain_leakage(curve: Curve, noise: float) -> Mask:
+    """The points of gate-induced drain leakage: a current that rises steadily as the gate turns further off.
+
+    Tunnelling from the gate looks the same, so where the gate current is known it must be the smaller part.
+    """
+    found = np.zeros(len(curve.id), bool)
+    knee = _knee(curve)
+    if curve.swept == "vg" and knee > _LEAST_LEAKAGE_POINTS:
+        off = curve.id[: knee + 1]
+        rising = (off[:-1] > 1.05 * off[1:]) & (off[:-1] > max(2 * NOISE_MARGIN * noise, 2 * off[-1]))
+        found[:knee] = np.logical_and.accumulate(rising) & (
+            curve.vd[:knee] > np.maximum(curve.vb[:knee], 0.2)
+        )
+        if curve.ig is not None:
+            found &= np.abs(curve.ig) < 0.5 * curve.id
+    return found if found.sum() >= _LEAST_LEAKAGE_POINTS else np.zeros_like(found)
 
 
 def _knee(curve: Curve) -> int:

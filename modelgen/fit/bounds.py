@@ -24,7 +24,8 @@ class SoftBounds:
 
     def inside(self, z: Floats) -> Floats:
         above_low, above_high = (np.logaddexp(0, (z - b) / self._width) for b in (self._low, self._high))
-        return np.clip(self._low + self._width * (above_low - above_high), self._low, self._high)
+        x: Floats = self._low + self._width * (above_low - above_high)
+        return np.clip(x, self._low, self._high)
 
     def slope(self, z: Floats) -> Floats:
         slope: Floats = expit((z - self._low) / self._width) - expit((z - self._high) / self._width)
@@ -37,7 +38,7 @@ class SoftBounds:
             middle = (below + above) / 2
             short = self.inside(middle) < x
             below, above = np.where(short, middle, below), np.where(short, above, middle)
-        return below
+        return np.asarray(below)
 
     def tether(self, z: Floats) -> tuple[Floats, Floats]:
         """Residuals that hold z near the bounds, and their derivatives."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from modelgen.data.devices import Polarity
 from modelgen.errors import InputError
@@ -20,18 +21,24 @@ class Constraints:
     bound: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     seed: Mapping[str, float] = field(default_factory=dict)
 
-    def check(self, family: Family) -> None:
-        """Refuse unknown names and impossible bounds."""
+    def over(self, other: "Constraints") -> "Constraints":
+        """These, and those of ``other`` for the names that they leave out."""
+        return Constraints(
+            {**other.fix, **self.fix}, {**other.bound, **self.bound}, {**other.seed, **self.seed}
+        )
+
+    def check(self, family: Family, file: Path | None = None) -> None:
+        """Refuse unknown names and impossible bounds; ``file`` is where they are, if not in options."""
         for polarity in Polarity:
             own = self.of(polarity)
             for option, names in (("--fix", own.fix), ("--bound", own.bound), ("--seed", own.seed)):
                 for name in names:
-                    family.check_name(name, option)
+                    family.check_name(name, file or option)
             for name, (low, high) in own.bound.items():
                 if not low < high:
-                    raise InputError(f"{name}: the lower bound must be below the upper", "--bound")
+                    raise InputError(f"{name}: the lower bound must be below the upper", file or "--bound")
                 if name in family.parameters and family.parameters[name].scale is None and high <= 0:
-                    raise InputError(f"{name} must be positive", "--bound")
+                    raise InputError(f"{name} must be positive", file or "--bound")
 
     def of(self, polarity: Polarity) -> "Constraints":
         """Those of one polarity, by bare names."""

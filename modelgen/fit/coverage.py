@@ -7,6 +7,7 @@ import numpy as np
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Device
+from modelgen.data.noise import drain_leakage
 from modelgen.data.units import engineering
 from modelgen.models.parameters import Coverage
 
@@ -62,7 +63,7 @@ def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
         "body_biases": _distinct(bias[:, 2], _SAME_BIAS),
         "drain_biases": _distinct(bias[:, 0], _SAME_BIAS),
         "subthreshold": int(any(np.any(c.id[c.valid] < 0.05 * d.on_current) for d, c in curves)),
-        "gidl": 0,
+        "gidl": int(sum(drain_leakage(c, d.noise).any() for d, c in curves) >= len(devices) / 4 > 0),
     }
 
 

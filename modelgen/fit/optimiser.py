@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from modelgen.arrays import Floats
 from modelgen.errors import SimulatorError
 from modelgen.fit.bounds import SoftBounds
-from modelgen.fit.objective import Linearised, Objective
+from modelgen.fit.guard import Guard
+from modelgen.fit.objective import Evaluation, Linearised, Objective
 from modelgen.fit.targets import Target
 from modelgen.fit.variables import Variables
 from modelgen.models.card import Card
@@ -60,22 +61,26 @@ def optimise(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     start: Card | None = None,
     pull: float = 1.0,
+    guard: Guard | None = None,
     on_iteration: Callable[[int, float], None] | None = None,
 ) -> Optimum:
     """Fit the parameters ``free`` of ``card``. What the data leave open is pulled towards ``start``."""
     variables = Variables(card, free, bounds or {}, start or card, pull)
     # One BLAS thread: the cores belong to the workers, and sums must not depend on how many there are.
     with threadpool_limits(1):
-        return _Search(variables, Objective(targets, pool), iterations, on_iteration).run()
+        return _Search(variables, Objective(targets, pool, guard), iterations, on_iteration).run()
 
 
 @dataclass(frozen=True, eq=False)
 class _Point:
     z: Floats
     x: Floats
-    residuals: Floats
-    cost: float
+    evaluation: Evaluation
     pull: float
+
+    @property
+    def cost(self) -> float:
+        return self.evaluation.cost
 
     @property
     def total(self) -> float:
@@ -115,21 +120,21 @@ class _Search:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=UserWarning):
             minimizer.least_squares(jac=self._jacobian, ftol=1e-7, gtol=1e-14, max_nfev=6 * self._limit + 20)
         return Optimum(
-            self._variables.card(self._best.x),
+            self._best.evaluation.card,
             self._estimates(),
             self._first.cost,
             self._best.cost,
             len(self._history),
-            self._objective.evaluations,
-            self._objective.failures,
+            self._objective.sampler.evaluations,
+            self._objective.sampler.failures,
         )
 
     def _evaluate(self, z: Floats) -> _Point | Failure:
         x = self._bounds.inside(z)
-        residuals = self._objective.evaluate([self._variables.card(x)])[0]
-        if isinstance(residuals, Failure):
-            return residuals
-        return _Point(z, x, residuals, self._objective.cost(residuals), float(np.sum(self._pull(z)[0] ** 2)))
+        evaluation = self._objective.evaluate(self._variables.card(x))
+        if isinstance(evaluation, Failure):
+            return evaluation
+        return _Point(z, x, evaluation, float(np.sum(self._pull(z)[0] ** 2)))
 
     def _pull(self, z: Floats) -> tuple[Floats, Floats]:
         pull, pull_slope = self._variables.pull(self._bounds.inside(z))
@@ -142,7 +147,7 @@ class _Search:
         if isinstance(point, _Point) and point.total < self._best.total:
             self._best = point
         total = point.total if isinstance(point, _Point) else _FAILED_TRIAL * self._best.total
-        return np.r_[np.sqrt(total), np.zeros(len(z))]
+        return np.pad([np.sqrt(total)], (0, len(z)))
 
     def _jacobian(self, _parameters: Any) -> Floats:
         """At the best point so far, which is the only one that the method asks about."""
@@ -150,7 +155,7 @@ class _Search:
         self._history.append(best.total)
         if self._report:
             self._report(len(self._history), best.cost)
-        self._model = self._objective.linearise(self._variables, best.x, best.residuals)
+        self._model = self._objective.linearise(self._variables, best.x, best.evaluation)
         slope, (pull, pull_slope) = self._bounds.slope(best.z), self._pull(best.z)
         gradient = (1 + best.pull) * slope * self._model.gradient + best.cost * pull_slope.T @ pull
         hessian = (1 + best.pull) * np.outer(slope, slope) * self._model.hessian
@@ -166,15 +171,10 @@ class _Search:
         return len(history) >= self._limit or (len(history) >= 3 and total > (1 - _STALLED) * history[-3])
 
     def _estimates(self) -> dict[str, Estimate]:
-        """Error bars from the last Jacobian, counting each curve as one observation.
-
-        The points of a curve share the model's systematic error, so counting them all would flatter the fit.
-        A variable is not determined if the data do not halve the uncertainty that it starts with.
-        """
+        """From the last Jacobian. Not determined means that the data do not halve the prior spread."""
         assert self._model is not None
-        variance = max(self._model.squares, 1e-12) / self._objective.observations
         prior = np.eye(len(self._best.x)) / _PRIOR_SPREAD**2
-        covariance = np.linalg.inv(self._model.hessian / variance + prior)
+        covariance = np.linalg.inv(self._model.information + prior)
         chain = self._variables.derivatives(self._best.x)
         errors = np.sqrt(np.abs(np.einsum("ij,jk,ik->i", chain, covariance, chain, optimize=True)))
         loose = np.diag(covariance) > (_PRIOR_SPREAD / 2) ** 2

@@ -30,6 +30,8 @@ class Stage(Strict):
     """Factors on the parts of the error, by the names that the targets give them."""
     pull: float = Field(1.0, ge=0)
     """A factor on the pull towards starting values and towards no size dependence."""
+    guard: bool = False
+    """Keep the current rising with Vg, Vd, W and 1/L between and beyond the measurements."""
 
 
 class Recipe(Strict):

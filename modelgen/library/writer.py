@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from modelgen import __version__
+from modelgen.constants import ZERO_CELSIUS
 from modelgen.library.dut import Dut, Symbol
 from modelgen.models.card import Card
 from modelgen.models.parameters import SIZE_PREFIXES
@@ -23,7 +24,9 @@ def model_values(card: Card, temp: float | None = None) -> dict[str, float | str
     return {name: values[name] for name in names if name in values}
 
 
-def device_text(card: Card, temp: float | None = None, overrides: Mapping[str, float] | None = None) -> str:
+def device_text(
+    card: Card, temp: float | None = None, overrides: Mapping[str, float | str] | None = None
+) -> str:
     """One polarity's subcircuit and card: for any temperature, or frozen at ``temp`` in kelvin."""
     assignments = [
         f"{name}={{{value}}}" if isinstance(value, str) else f"{name}={spice_number(value)}"
@@ -35,6 +38,12 @@ def device_text(card: Card, temp: float | None = None, overrides: Mapping[str, f
 def library_text(sections: Mapping[str, Sequence[str]], header: Sequence[str] = ()) -> str:
     """A library file of ``device_text`` pieces by section, under comment lines."""
     return render("templates", "library.lib.j2", version=__version__, header=header, sections=sections)
+
+
+def section_name(corner: str, temp: float) -> str:
+    """The section of ``corner`` at ``temp`` alone: ``tt_125C``, ``ss_m40C``, ``ff_m196p15C``."""
+    celsius = round(temp - ZERO_CELSIUS, 2) + 0.0
+    return f"{corner}_{celsius:g}C".replace("-", "m").replace(".", "p")
 
 
 def section_text(library: str, section: str) -> str:

@@ -14,11 +14,11 @@ import math
 from collections.abc import Mapping
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.models.card import Card
+from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.resources import spice_number
 
-LAW_PARAMETERS = {"linear": ("at",), "exponential": ("bt", "vsatfloor")}
+LAW_PARAMETERS: Mapping[VsatLaw, tuple[str, ...]] = {"linear": ("at",), "exponential": ("bt", "vsatfloor")}
 
 
 def vsat_at(card: Card, temp: float, l: float, finger: float) -> float:

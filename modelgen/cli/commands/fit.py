@@ -1,30 +1,82 @@
 """``modelgen fit``."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from modelgen.cli.options import Data, Jobs, Model, Out, Temp, Tox, kelvin, optional_number
+from modelgen.cli.options import Data, Jobs, Model, Out, Temp, Tox, kelvin, number, optional_number
 from modelgen.cli.printing import fit_progress, print_notices, print_table
+from modelgen.cli.selection import Exclude, Keep
+from modelgen.errors import InputError
 
 if TYPE_CHECKING:
     from modelgen.report.result import FitResult
 
 
 def fit(
-    data: Data, out: Out, model: Model = None, tox: Tox = None, temp: Temp = None, jobs: Jobs = None
+    data: Data,
+    out: Out,
+    model: Model = None,
+    tox: Tox = None,
+    temp: Temp = None,
+    jobs: Jobs = None,
+    recipe: Annotated[
+        Path | None, typer.Option(help="Stages in TOML; 'modelgen recipe' prints the default.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a parameter; 'nmos.NAME' for one polarity."),
+    ] = None,
+    bound: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter at every size.")
+    ] = None,
+    seed: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Start a parameter from a value.")
+    ] = None,
+    vsat_law: Annotated[
+        Literal["auto", "linear", "exponential"] | None, typer.Option(help="Which vsat(T) law to keep.")
+    ] = None,
+    cards: Annotated[
+        Literal["auto", "one", "each"], typer.Option(help="One card for all temperatures, or one for each.")
+    ] = "auto",
+    rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
+    trim: Annotated[
+        Literal["capacitances", "wire", "none"], typer.Option(help="What to trim to the rings.")
+    ] = "capacitances",
+    keep: Keep = None,
+    exclude: Exclude = None,
+    floor: Annotated[
+        str | None, typer.Option(help="The smallest current in the error figures, such as 100n.")
+    ] = None,
 ) -> None:
     """Fit a library to measurements."""
+    from modelgen.fit.constraints import Constraints
     from modelgen.flows.fit import fit
 
+    constraints = Constraints(
+        {name: values[0] for name, values in _assignments(fix, "--fix", "VALUE")},
+        {name: (values[0], values[1]) for name, values in _assignments(bound, "--bound", "LOW:HIGH")},
+        {name: values[0] for name, values in _assignments(seed, "--seed", "VALUE")},
+    )
     with fit_progress() as progress:
         result = fit(
             data,
             out,
-            model=model or "bsim3",
+            model=model,
             tox=optional_number(tox, "--tox"),
             temp=kelvin(temp),
             jobs=jobs,
+            recipe=recipe,
+            constraints=constraints,
+            vsat_law=vsat_law,
+            cards=cards,
+            rings=rings,
+            trim=trim,
+            keep=keep or (),
+            exclude=exclude or (),
+            floor=optional_number(floor, "--floor"),
             progress=progress,
         )
     print_fit(result)
@@ -36,13 +88,22 @@ def print_fit(result: "FitResult") -> None:
 
     print_notices(result.notices)
     header = ["device", "section", "measured", *(f"{name} {unit}" for name, (unit, _) in FIGURES.items())]
-    print_table(
-        header, [[c.card.subcircuit, c.section, len(c.comparisons), *c.errors.values()] for c in result.cards]
-    )
+    rows = [[c.card.subcircuit, c.section, len(c.comparisons), *c.errors.values()] for c in result.cards]
+    print_table(header, rows)
     for supplement in result.supplements:
         for line in supplement.summary:
             print(line)
+    if result.data.excluded:
+        print(f"{len(result.data.excluded)} files were left out; the report says why")
     print(f"library: {result.library}\nreport:  {result.report}")
+
+
+def _assignments(texts: list[str] | None, option: str, form: str) -> Iterator[tuple[str, list[float]]]:
+    for text in texts or []:
+        name, _, values = text.partition("=")
+        if not values or values.count(":") != form.count(":"):
+            raise InputError(f"{text!r} is not of the form NAME={form}", option)
+        yield name.strip(), [number(value, option) for value in values.split(":")]
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,7 @@
 """Starting values from the data.
 
 A family names its seeds by module. Each module here defines ``seed(card: Card, data: Dataset) -> Card``.
+One that knows how its family changes with temperature also defines ``at_temperature(card, temp) -> Card``.
 """
 
 import importlib
@@ -26,7 +27,17 @@ def measured_process(data: Dataset, tox: float | None) -> Process:
 def starting_card(family: Family, data: Dataset, tox: float | None = None) -> Card:
     """The family's defaults for one polarity's data, improved by its seeds."""
     polarity, tnom = data.devices[0].polarity, nominal_temperature(data.devices)
-    card = Card.default(family, polarity, measured_process(data, tox), tnom)
-    for name in family.definition.seeds:
+    return seed_card(Card.default(family, polarity, measured_process(data, tox), tnom), data)
+
+
+def seed_card(card: Card, data: Dataset) -> Card:
+    """Apply the seeds of the card's family."""
+    for name in card.family.definition.seeds:
         card = importlib.import_module(f"{__name__}.{name}").seed(card, data)
     return card
+
+
+def carried_to(card: Card, temp: float) -> Card | None:
+    """The card as it would be extracted at ``temp``, if one of its family's seeds can tell."""
+    modules = (importlib.import_module(f"{__name__}.{name}") for name in card.family.definition.seeds)
+    return next((m.at_temperature(card, temp) for m in modules if hasattr(m, "at_temperature")), None)
