@@ -1,6 +1,5 @@
 """The two-port configurations of a three-port measurement, and the grid that they share."""
 
-import contextlib
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.arrays import Floats, Indices
-from modelgen.constants import ROOM, ZERO_CELSIUS
+from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.mdm import Mdm
+from modelgen.data.mdm_iv import header_facts
 from modelgen.data.network_files import read_networks
 from modelgen.data.networks import Networks, describe_band
 from modelgen.data.touchstone import is_touchstone
@@ -126,15 +127,9 @@ def identify(
 
 
 def _stated(networks: Networks) -> tuple[Geometry | None, float | None]:
-    found = {}
-    for name, text in networks.values.items():
-        with contextlib.suppress(ValueError):
-            found[name.removeprefix("MAIN.")] = parse_number(text)
-    temp = found["TEMP"] + ZERO_CELSIUS if "TEMP" in found else None
-    if not (found.get("W") and found.get("L")):
-        return None, temp
-    junctions = (found.get(name) for name in ("AD", "AS", "PD", "PS"))
-    return Geometry(found["W"], found["L"], int(found.get("NF", 1)), found.get("M", 1.0), *junctions), temp
+    facts = header_facts(Mdm(networks.file, {}, {}, dict(networks.values), []))
+    sized = facts.number("w") and facts.number("l")
+    return facts.geometry(networks.file) if sized else None, facts.temperature(networks.file)
 
 
 def _with_stated_bias(networks: Networks) -> Networks:

@@ -51,7 +51,11 @@ class Measurements:
 
     configurations: Mapping[str, Networks]
     fixture: Fixture
-    hashes: Mapping[Path, str]
+
+    def hashes(self) -> dict[Path, str]:
+        everything = (*self.configurations.values(), *self.fixture.networks)
+        files = (file for networks in everything for file in files_of(networks.file))
+        return {file: hashlib.sha256(read_bytes(file)).hexdigest() for file in files}
 
 
 def threeport(
@@ -90,9 +94,7 @@ def read(files: Files, probe_delay: float) -> Measurements:
     opens, shorts, leads = ({key: read_two_port(path) for key, path in own.items()} for own in dummies)
     lead_open = read_two_port(files.lead_open) if files.lead_open else None
     fixture = Fixture(read_networks(files.probe), probe_delay, opens, shorts, leads, lead_open)
-    configurations = {name: read_two_port(path) for name, path in paths.items()}
-    used = [file for own in (*configurations.values(), *fixture.networks) for file in files_of(own.file)]
-    return Measurements(configurations, fixture, {f: hashlib.sha256(read_bytes(f)).hexdigest() for f in used})
+    return Measurements({name: read_two_port(path) for name, path in paths.items()}, fixture)
 
 
 def process(
@@ -118,7 +120,7 @@ def process(
         facts.polarity, facts.geometry, facts.temp, grid.bias, grid.freq, found.y, found.resistances, out
     )
     notices += [*facts.notices, *grid.notices, *bare.notices, *_doubts(device, found)]
-    return ThreePortResult(device, found, bare.terminations, measurements.hashes, notices)
+    return ThreePortResult(device, found, bare.terminations, measurements.hashes(), notices)
 
 
 def write(result: ThreePortResult) -> None:
