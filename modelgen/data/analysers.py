@@ -96,8 +96,6 @@ def _channels(
             )
             size = 0.0
         forced[name] = [f"{level:.9g}" for level in start + size * step]
-    if any("," in cell for cell in sheet.rows[-1].cells):
-        forced = {name: [cell.replace(".", ",") for cell in column] for name, column in forced.items()}
     return forced, limit
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.analysers import is_easyexpert, plain_sheets
+from modelgen.data.devices import FIXTURE
 from modelgen.data.facts import COLUMN, Facts, polarity_of
 from modelgen.data.iv_columns import from_source, iv_columns
 from modelgen.data.names import name_facts
@@ -51,10 +52,11 @@ def table_records(source: Source) -> list[Record]:
 
 
 def _no_table(source: Source, sheets: Sequence[Sheet], from_analyser: bool) -> InputError:
-    rows = [row for sheet in sheets for row in sheet.rows]
+    rows = [row for sheet in sheets for row in sheet.rows] or [Row(1, [""])]
     data = next((k for k, row in enumerate(rows) if len(row.cells) > 1 and all(map(is_number, row.cells))), 0)
-    if not data and len(rows) == 1 and not sheets[0].complete and re.match('[#"]? ?[vViI]', rows[0].text):
-        return InputError("the file is truncated: it ends in its first line", source.path)
+    cut_header = len(rows) == 1 and not sheets[0].complete and source.path.suffix.lower() in (".csv", ".tsv")
+    if cut_header or (source.is_sized and not any(sum(map(is_number, row.cells)) > 1 for row in rows)):
+        return InputError("the file is truncated: it ends before its data", source.path, rows[-1].line)
     header = rows[data - 1] if data and len(rows[data - 1].cells) > 1 else None
     found = f" among {', '.join(cell[:20] for cell in header.cells[:8])}" if header else ""
     cause = (
@@ -184,29 +186,33 @@ def _spans(table: Table, names: Mapping[str, Column], stated: Facts) -> Iterator
     yield stated, np.arange(start, len(lines))
 
 
-def _device_columns(table: Table, source: Source) -> dict[str, Sequence[float | str | None]]:
+def _device_columns(table: Table, source: Source) -> dict[str, list[float | str | None]]:
     """The columns that tell devices apart. The project overrules one that has a single value."""
-    found: dict[str, Sequence[float | str | None]] = {}
+    found: dict[str, list[float | str | None]] = {}
     for name in table.headings:
         if name[0] in "vi" or (name in source.stated.values and len(set(table.text(name))) == 1):
             continue
         if name in ("site", "die"):
-            found[name] = _filled_down([cell or None for cell in table.text(name)])
+            found[name] = [cell or None for cell in table.text(name)]
         elif name == "polarity":
             words = {cell: polarity_of(cell) for cell in set(table.text(name))}
-            found[name] = _filled_down([words[cell] for cell in table.text(name)])
+            found[name] = [words[cell] for cell in table.text(name)]
         else:
             values = _temperatures(table) if name == "temp" else table.numbers(name)
-            found[name] = _filled_down([None if np.isnan(value) else value for value in values.tolist()])
+            found[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    _fill_down(table, found)
     return found
 
 
-def _filled_down(cells: Sequence[float | str | None]) -> list[float | str | None]:
-    """People write a device's name or size once, in its first row."""
-    filled: list[float | str | None] = []
-    for cell in cells:
-        filled.append(filled[-1] if cell is None and filled else cell)
-    return filled
+def _fill_down(table: Table, columns: Mapping[str, list[float | str | None]]) -> None:
+    """People write a device's name or size once, in its first row. Counts do not pass to the next device."""
+    restated = [any(cell is not None for cell in row) for row in zip(*columns.values(), strict=True)]
+    for name, cells in columns.items():
+        if cells[0] is None and name in ("w", "l", "temp") and any(cell is not None for cell in cells):
+            raise table.error(f"{table.headings[name].text} has no value", 0)
+        for k in range(1, len(cells)):
+            if cells[k] is None and name not in FIXTURE and not (name in ("nf", "m") and restated[k]):
+                cells[k] = cells[k - 1]
 
 
 def _temperatures(table: Table) -> Floats:

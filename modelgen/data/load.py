@@ -75,7 +75,7 @@ def _read(sources: Sequence[Source], temp: float | None) -> tuple[dict[Path, Rea
         except NoMeasurementError as error:
             if source.demanded:
                 raise
-            if not is_beside_output(source.path) or source.named.number("l"):
+            if not is_beside_output(source.path) or source.is_sized:
                 skipped.append(error)
             continue
         points += sum(len(curve.id) for m in reading.measurements for curve in m.device.curves)

@@ -64,7 +64,7 @@ def disagreements(devices: Sequence[Device]) -> list[str]:
         for drive in drives:
             repeats[drive.device.geometry.label].append(drive.on)
         spreads = [
-            f"{size} by {100 * (max(on) / min(on) - 1):.0f} % over {len(on)} devices"
+            f"{size} by a factor of {max(on) / min(on):.3g} over {len(on)} devices"
             for size, on in repeats.items()
             if max(on) > _DISAGREE * min(on)
         ]

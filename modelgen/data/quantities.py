@@ -69,8 +69,8 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of a table; None if all its commas could as well be marks of thousands."""
-    votes, doubtful = {".": 0, ",": 0}, False
+    """The decimal mark that most cells show; None if they have only numbers such as 5, 1.200 and 1,200."""
+    votes = {".": 0, ",": 0}
     for cell in cells:
         if ("," in cell or "." in cell) and (match := _CELL.fullmatch(cell)):
             digits = match["digits"]
@@ -80,15 +80,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
                 votes[mark] += 1
             elif digits.count(mark) > 1:
                 votes[other] += 1
-            else:
-                doubtful |= mark == ","
-    if votes[","] > votes["."]:
-        return ","
-    return None if doubtful and not votes["."] else "."
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
 def quantity(cell: str, unit: str, default: str = "", mark: str | None = ".") -> float:
-    """A cell's value in the SI ``unit``. ``default`` is the unit of a bare number. Raises ValueError."""
+    """A cell's value in the SI ``unit``. ``default`` is the unit of a bare number. Raises ValueError.
+
+    Without a decimal ``mark``, a point is one and a comma is refused.
+    """
     match = _CELL.fullmatch(cell)
     if not match:
         raise ValueError(f"{cell!r} is not a number")
@@ -121,5 +120,5 @@ def _digits(digits: str, mark: str | None) -> str:
     if grouped := _GROUPED[mark].fullmatch(digits):
         digits = digits.replace(grouped[1], "")
     if not _PLAIN[mark].fullmatch(digits):
-        raise ValueError(f"{digits!r} is not a number in a table whose decimal mark is {mark!r}")
+        raise ValueError(f"{digits!r} is not a number in a column whose decimal mark is {mark!r}")
     return digits.replace(",", ".")

@@ -49,7 +49,7 @@ def read_source(source: Source, temp: float | None) -> Reading:
     if is_touchstone(path):
         read_text(path)
         return Reading(network=_with_option(source.facts(), temp))
-    wanted = source.demanded or bool(source.columns)
+    wanted = source.demanded or (bool(source.columns) and suffix in _PERHAPS_TABLES)
     if suffix != ".mdm" and not wanted and not _may_be_table(path):
         raise NoMeasurementError("is not a measurement file", path)
     if suffix == ".mdm" or b"BEGIN_HEADER" in read_bytes(path)[:2000]:
@@ -86,16 +86,18 @@ def _reading(records: list[Record], source: Source, temp: float | None) -> Readi
     reading = Reading()
     for record in records:
         facts = record.facts
-        geometry = facts.geometry(record.file)
-        kelvin, temp_origin = _temperature(facts, record.file, temp, reading)
-        folded = fold(record, geometry.squares)
         try:
+            if not {"w", "l"} <= facts.values.keys():
+                curves_of(record)  # A table of spot values is unrelated, and needs no size.
+            geometry = facts.geometry(record.file)
+            folded = fold(record, geometry.squares)
             curves, notices = curves_of(folded.record, folded.magnitudes)
-        except NoMeasurementError:
+        except NoMeasurementError as error:
             if record is records[-1] and not reading.measurements:
-                raise
+                raise (InputError(error.cause, error.file) if source.is_sized else error) from None
             reading.notices.append("points that belong to no sweep were left out")
             continue
+        kelvin, temp_origin = _temperature(facts, record.file, temp, reading)
         origin = {name: facts.origin.get(name, "default") for name in ("w", "l", "nf", "m")}
         origin |= {"temp": temp_origin, "polarity": _polarity_origin(facts, folded.polarity)}
         device = Device(folded.polarity, geometry, kelvin, tuple(curves), facts.text("site"), origin=origin)

@@ -36,6 +36,11 @@ class Source:
     exclude: str = ""
     """The user's reason for leaving the file out."""
 
+    @property
+    def is_sized(self) -> bool:
+        """Whether the file's own name gives a size, as only a measurement's does."""
+        return self.named.origin.get("w") == self.named.origin.get("l") == FILE_NAME
+
     def facts(self, own: Facts | None = None) -> Facts:
         """The project's facts, then the file's ``own``, then those of its names."""
         return self.stated.over(own or Facts()).over(self.named)

@@ -24,6 +24,8 @@ def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], li
     """The curves of a record whose signs are folded, and what the user should know of them."""
     bias: Floats = np.round(np.column_stack([record.values[name] for name in _TERMINALS]), 9) + np.float64(0)
     sweeps = _marked(bias, record.blocks) or _found(bias)
+    if len(bias) < _FEWEST_POINTS and record.maybe_cut:
+        raise record.error("the file is truncated: it ends in its first sweep", len(bias) - 1)
     if not sweeps:
         cause = "holds no sweep: three or more points with one voltage varied and the others held"
         raise NoMeasurementError(cause, record.file)

@@ -84,17 +84,20 @@ class Table:
         heading, cells = self.headings[name], self.text(name)
         known = {cell: row for row, cell in reversed(list(enumerate(cells)))}
         self._check_units(heading, known)
-        values = {cell: self._number(heading, cell, known[cell], default) for cell in dict.fromkeys(cells)}
+        mark = (decimal_mark(known) or self._mark) if self._has_commas else "."
+        values = {c: self._number(heading, c, known[c], default, mark) for c in dict.fromkeys(cells)}
         return np.array([values[cell] for cell in cells], float)
 
     @cached_property
-    def mark(self) -> str | None:
-        """The decimal mark."""
-        if not any("," in cell for row in self.rows for cell in row.cells):
-            return "."
+    def _has_commas(self) -> bool:
+        return any("," in cell for row in self.rows for cell in row.cells)
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark, for columns whose own cells do not show it."""
         return decimal_mark({cell for row in self.rows for cell in row.cells})
 
-    def _number(self, heading: Heading, cell: str, row: int, default: float) -> float:
+    def _number(self, heading: Heading, cell: str, row: int, default: float, mark: str | None) -> float:
         column = heading.column
         if cell.lower() in _MISSING:
             if column.required:
@@ -102,7 +105,7 @@ class Table:
             return default
         stated = heading.unit or column.assume
         try:
-            value = quantity(cell, column.unit, stated or ("C" if column.unit == "K" else ""), self.mark)
+            value = quantity(cell, column.unit, stated or ("C" if column.unit == "K" else ""), mark)
         except ValueError as error:
             raise self.error(f"{heading.text}: {error}", row) from error
         if column.unit == "m" and value > LARGEST_BARE_LENGTH and not stated and not unit_of(cell):
@@ -157,6 +160,11 @@ def read_numbers(path: Path, columns: Sequence[Column]) -> Table:
 def find_tables(sheet: Sheet, columns: Sequence[Column]) -> list[Table]:
     """The tables of a sheet: one for each header that has the required columns and is no mere repeat."""
     headers = [(k, row, found) for k, row, found in _headers(sheet, columns) if not _lacking(found, columns)]
+    ends = [*(k for k, _, _ in headers[1:]), len(sheet.rows)]
+    # A title such as "Id vs Vg" names the columns too, but has no data under it.
+    headers = [
+        h for h, end in zip(headers, ends, strict=False) if _has_data(sheet.rows[h[0] + 1 : end], h[2])
+    ] or headers[-1:]
     starts = [h for n, h in enumerate(headers) if n == 0 or h[1].cells != headers[n - 1][1].cells]
     tables, above = [], sheet.rows[: starts[0][0]] if starts else []
     for n, (k, header, found) in enumerate(starts):
@@ -225,6 +233,11 @@ def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
 
 def _has_number(row: Row) -> bool:
     return any(map(is_number, row.cells))
+
+
+def _has_data(rows: Sequence[Row], found: Sequence[Heading]) -> bool:
+    cells = ([row.cells[h.index] for h in found if h.index < len(row.cells)] for row in rows)
+    return any(2 * sum(map(is_number, own)) >= len(found) for own in cells)
 
 
 def _headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[tuple[int, Row, list[Heading]]]:

@@ -14,6 +14,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _SAMPLE = 4096
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -40,7 +41,7 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes) -> str:
-    """UTF-8, -16 or -32, or else a Western code page.
+    """UTF-8, -16 or -32. Bytes that are not UTF-8 are taken for the Western code page.
 
     Only µ and ° matter outside ASCII. A code page that has them elsewhere gives a unit that is refused.
     """
@@ -48,7 +49,8 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        text = content.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+        text = text.translate(_WESTERN)
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u00a0", " ").replace("\u2212", "-")
     if "\r" in text:

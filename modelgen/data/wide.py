@@ -32,7 +32,7 @@ def stacked(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
 
 
 def _has_data_below(sheet: Sheet, k: int) -> bool:
-    return any(all(is_number(cell) for cell in row.cells[-2:]) for row in sheet.rows[k + 1 : k + 3])
+    return any(sum(map(is_number, row.cells)) >= 2 for row in sheet.rows[k + 1 : k + 3])
 
 
 def _groups(
@@ -66,13 +66,9 @@ def _stack(sheet: Sheet, k: int, curves: Mapping[_Key, Mapping[str, tuple[int, s
         current = list(own).index("id")
         while body and not is_number(body[-1].cells[current]):
             body.pop()  # This curve is shorter than its neighbours.
-        levels = [level.replace(",", ".") if _points(body) else level for _, level in biases]
+        levels = [level.replace(",", ".") for _, level in biases]
         rows.append(Row(sheet.rows[k].line, header))
         for row in body:
             is_data = any(map(is_number, row.cells))
             rows.append(Row(row.line, [*row.cells, *levels] if is_data else row.cells))
     return rows
-
-
-def _points(body: Sequence[Row]) -> bool:
-    return not any("," in cell for row in body for cell in row.cells)
