@@ -1,6 +1,8 @@
 """Dead and shorted devices: what a device's own currents say, whatever the process."""
 
 import itertools
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,13 +25,12 @@ _LOST_CONTACT = 0.02
 
 def own_fault(device: Device) -> str:
     """Why a device is no working transistor; empty if nothing says so."""
-    vd, vg, vb = np.concatenate([curve.bias for curve in device.curves]).T
-    current = np.concatenate([curve.id for curve in device.curves])
+    vd, vg, vb, current = _joined(device.curves, "vd", "vg", "vb", "id")
     peak = int(np.argmax(np.abs(current)))
     largest = abs(current[peak])
     amperes = engineering(largest, "A")
     for name, pin in (("ig", "gate"), ("ib", "body")):
-        leak = max(_leak(curve, name) for curve in device.curves)
+        leak = _leak(device, name)
         if leak > max(_LEAK * largest, _LEAST_LEAK):
             return f"shorted {pin}: it draws {engineering(leak, 'A')}, and the drain {amperes}"
     driven = np.abs(vd) > 0.005
@@ -54,12 +55,16 @@ def own_fault(device: Device) -> str:
 
 def lost_contacts(device: Device) -> dict[Path, str]:
     """The files of a device that show next to no current where its other files show a conducting channel."""
-    plain = [curve for curve in device.curves if not curve.in_fixture]
-    files = dict.fromkeys(curve.file for curve in plain)
-    points = {file: _points([curve for curve in plain if curve.file == file]) for file in files}
+    files: dict[Path, list[Curve]] = defaultdict(list)
+    for curve in device.curves:
+        if not curve.in_fixture:
+            files[curve.file].append(curve)
+    points = {file: _points(curves) for file, curves in files.items()}
     lost = {}
     for one, other in itertools.combinations(points, 2):
-        _, here, there = np.intersect1d(points[one][0], points[other][0], return_indices=True)
+        _, here, there = np.intersect1d(
+            points[one][0], points[other][0], assume_unique=True, return_indices=True
+        )
         pair = {one: points[one][1][here], other: points[other][1][there]}
         for weak, strong in ((one, other), (other, one)):
             on = pair[strong] > device.on_current
@@ -70,19 +75,29 @@ def lost_contacts(device: Device) -> dict[Path, str]:
 
 def _points(curves: list[Curve]) -> tuple[Floats, Floats]:
     """A number that stands for each point's bias to the millivolt, and its current."""
-    bias = np.round(1e3 * np.concatenate([curve.bias for curve in curves]))
-    return bias @ np.array([1e10, 1e5, 1.0]), np.concatenate([curve.id for curve in curves])
+    vd, vg, vb, current = _joined(curves, "vd", "vg", "vb", "id")
+    keys, first = np.unique(
+        np.rint(1e3 * vd) * 1e10 + np.rint(1e3 * vg) * 1e5 + np.rint(1e3 * vb), return_index=True
+    )
+    return keys, current[first]
 
 
-def _leak(curve: Curve, name: str) -> float:
+def _joined(curves: Sequence[Curve], *names: str) -> list[Floats]:
+    return [np.concatenate([getattr(curve, name) for curve in curves]) for name in names]
+
+
+def _leak(device: Device, name: str) -> float:
     """The largest gate or body current at which no junction is forward biased."""
-    current = curve.ig if name == "ig" else curve.ib
-    reverse = (curve.vb <= 0) & (curve.vd >= 0)
-    return 0.0 if current is None else float(np.abs(current[reverse]).max(initial=0.0))
+    measured = [curve for curve in device.curves if getattr(curve, name) is not None]
+    if not measured:
+        return 0.0
+    vd, vb, current = _joined(measured, "vd", "vb", name)
+    return float(np.abs(current[(vb <= 0) & (vd >= 0)]).max(initial=0.0))
 
 
 def _is_noise(device: Device, current: Floats) -> bool:
-    """A real curve is smooth: its second differences are far smaller than its values."""
+    """A real curve is smooth: most of its second differences are far smaller than its largest value."""
+    if np.abs(current).max() > max(device.on_current, _LEAST_LEAK):
+        return False
     rough = np.concatenate([np.diff(curve.id, 2) for curve in device.curves])
-    small = np.abs(current).max() < max(device.on_current, _LEAST_LEAK)
-    return bool(small and len(rough) > 8 and np.median(np.abs(rough)) >= 0.1 * np.abs(current).max())
+    return bool(len(rough) > 8 and np.median(np.abs(rough)) >= 0.1 * np.abs(current).max())

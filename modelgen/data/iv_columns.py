@@ -9,7 +9,7 @@ from modelgen.arrays import Floats
 from modelgen.data.facts import PROJECT, Facts
 from modelgen.data.quantities import conversion
 from modelgen.data.sources import Source
-from modelgen.data.table import Column, heading_name
+from modelgen.data.table import Column, by_name, heading_name
 from modelgen.errors import InputError
 
 
@@ -48,6 +48,14 @@ _COLUMNS = (
     Column("reverse", "", ("reversed",), required=False),
     Column("compliance", "A", required=False),
 )
+
+
+_USUAL = by_name(_COLUMNS)
+
+
+def iv_names(source: Source) -> Mapping[str, Column]:
+    """``iv_columns`` by each of their names."""
+    return by_name(iv_columns(source)) if source.columns or source.units else _USUAL
 
 
 def iv_columns(source: Source) -> list[Column]:

@@ -11,14 +11,14 @@ from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.analysers import is_easyexpert, plain_sheets
 from modelgen.data.devices import FIXTURE
 from modelgen.data.facts import COLUMN, Facts, polarity_of
-from modelgen.data.iv_columns import from_source, iv_columns
+from modelgen.data.iv_columns import from_source, iv_columns, iv_names
 from modelgen.data.names import name_facts
 from modelgen.data.quantities import is_number, status_of, unit_of
 from modelgen.data.records import CURRENTS, NoMeasurementError, Record, missing_voltage
 from modelgen.data.sheets import Row, Sheet, read_sheets
 from modelgen.data.sources import Source
 from modelgen.data.statements import HOTTEST_BARE, stated_facts
-from modelgen.data.table import Column, Table, by_name, find_tables
+from modelgen.data.table import Column, Table, find_tables
 from modelgen.data.wide import stacked
 from modelgen.errors import InputError
 
@@ -32,8 +32,7 @@ _Key = tuple[tuple[str, float | str], ...]
 
 def table_records(source: Source) -> list[Record]:
     """A record for each device and temperature in each table of a file."""
-    columns = iv_columns(source)
-    names = by_name(columns)
+    columns, names = iv_columns(source), iv_names(source)
     raw = read_sheets(source.path)
     sheets = [stacked(_headed(sheet, source), names) for sheet in plain_sheets(raw, names)]
     records: list[Record] = []

@@ -13,7 +13,7 @@ from modelgen.data import limits
 from modelgen.data.text import read_text
 from modelgen.errors import InputError
 
-_KEYWORD = re.compile(r"^[ \t]*(BEGIN|END)_DB[ \t]*(?:!.*)?$", re.M | re.I)
+_KEYWORD = re.compile(r"\n[ \t]*+((?i:BEGIN_DB|END_DB))[ \t]*(?:!.*)?$", re.M)
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS", "BEGIN_HEADER", "END_HEADER")
 _COUNT_AT = {"LIN": 4, "LIST": 2}
 """How many words after the kind of a sweep its number of points is."""
@@ -54,7 +54,8 @@ def read_mdm(path: Path) -> Mdm:
     _read_header(mdm, header)
     line, inside = header.count("\n") + 1, False
     for keyword, body in zip(parts[::2], parts[1::2], strict=True):
-        if inside == (keyword.upper() == "BEGIN"):
+        line += 1
+        if inside == (keyword.upper() == "BEGIN_DB"):
             raise InputError("BEGIN_DB and END_DB do not pair up; the file is damaged", path, line)
         inside = not inside
         if inside and len(mdm.blocks) < len(parts) // 4:
@@ -109,7 +110,7 @@ def _read_header(mdm: Mdm, text: str) -> None:
 
 
 def _block(path: Path, text: str, start: int) -> Block:
-    heading = re.search(r"^[ \t]*#(.*)", text, re.M)
+    heading = re.search(r"\n[ \t]*#(.*)", text)
     names = heading[1].lower().replace("#", " ").split() if heading else []
     if not heading or not names or len(set(names)) < len(names):
         raise InputError("this block has no line of distinct column names after a #", path, start)
@@ -123,7 +124,7 @@ def _block(path: Path, text: str, start: int) -> Block:
 
 
 def _rows(path: Path, text: str, width: int, first: int) -> Floats:
-    if not next(_words(text[:2000], first), None):
+    if not re.search(r"\n[ \t]*[^\s!]", text):
         raise InputError("this block has no data", path, first)
     try:
         table = np.loadtxt(text.split("\n"), comments="!", ndmin=2)

@@ -9,11 +9,11 @@ from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import FIXTURE
 from modelgen.data.facts import HEADER, SIZES, Facts, polarity_of
-from modelgen.data.iv_columns import from_source, iv_columns
+from modelgen.data.iv_columns import from_source, iv_names
 from modelgen.data.mdm import Block, Mdm
 from modelgen.data.records import CURRENTS, NoMeasurementError, Record, missing_voltage
 from modelgen.data.sources import Source
-from modelgen.data.table import by_name, plain_name
+from modelgen.data.table import plain_name
 from modelgen.data.units import parse_number
 from modelgen.errors import InputError
 
@@ -45,7 +45,7 @@ def header_facts(mdm: Mdm) -> Facts:
 
 def mdm_records(mdm: Mdm, source: Source) -> list[Record]:
     """One record, or one for each value of the variables that are not terminal voltages."""
-    known = by_name(iv_columns(source))
+    known = iv_names(source)
     variables = {name for block in mdm.blocks for name in (*block.fixed, *block.columns)}
     names = {name: known[plain_name(name)].name for name in sorted(variables) if plain_name(name) in known}
     if "id" not in names.values() or {"vbe", "vc", "vce"} & variables:

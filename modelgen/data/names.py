@@ -1,6 +1,7 @@
 """Sizes, temperatures and polarities in the names of files, sheets and folders."""
 
 import re
+from functools import lru_cache
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.facts import Facts
@@ -28,6 +29,7 @@ _USUAL_CELSIUS = (20, 30)
 _COLDEST_CHUCK = 65
 
 
+@lru_cache(maxsize=64)  # Every file asks about the same few folders.
 def name_facts(name: str, origin: str) -> Facts:
     """What a name such as ``nmos_w10u_l0p13u_m2_m40C`` says."""
     letters = {letter.lower() for letter in _POLARITY.findall(name)}

@@ -157,7 +157,9 @@ def _off_trend(drives: Sequence[_Drive]) -> list[tuple[_Drive, float, bool]]:
         # A threshold that differs moves the current but not the gain; a wrong size moves both.
         if abs(on[k]) > room and not gain[k] * np.sign(on[k]) < room / 2:
             guessed = drives[k].device.origin.get("l") == PROJECT
-            few_suffice = not guessed and (abs(on[k]) > _GROSS or np.sum(distance < 0.01) >= 2)
+            few_suffice = not guessed and (
+                (abs(on[k]) > _GROSS and len(drives) > 3) or np.sum(distance < 0.01) >= 2
+            )
             agreed = np.mean(np.abs(on) < limit) >= _MAJORITY
             found.append(
                 (drives[k], float(np.exp(on[k])), bool(agreed and (len(drives) >= _ENOUGH or few_suffice)))

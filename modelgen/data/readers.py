@@ -1,10 +1,9 @@
 """One file in; its measurements out, whatever its format."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Device, Polarity
@@ -128,5 +127,5 @@ def _conflicts(facts: Facts, named: Facts) -> list[str]:
         for name, tolerance in _NAME_TOLERANCE.items()
         if named.origin.get(name) == FILE_NAME
         and facts.origin[name] in (HEADER, COLUMN)
-        and not np.isclose(float(facts.values[name]), float(named.values[name]), rtol=tolerance, atol=0)
+        and not math.isclose(float(facts.values[name]), float(named.values[name]), rel_tol=tolerance)
     ]

@@ -61,8 +61,9 @@ def select(
         label_fault = next((labelled[curve] for curve in device.curves if curve in labelled), "")
         if stays(device, BY_REQUEST if unwanted else label_fault or own_fault(device)):
             lost = {f for f, reason in lost_contacts(device).items() if not stays(_part(device, {f}), reason)}
-            if lost != set(device.files):
-                working.append(screen(_part(device, set(device.files) - lost)))
+            rest = _part(device, set(device.files) - lost) if lost else device
+            if rest.curves:
+                working.append(screen(rest))
     faults, suspects = odd_ones(working)
     devices = [device for device in working if stays(device, faults.get(device, ""))]
     notices += [f"check the size of {device.label}: {reason}" for device, reason in suspects.items()]

@@ -32,11 +32,11 @@ def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], li
     notices = _check_end(record, bias, sweeps)
     if sum(len(points) for _, points in sweeps) < len(bias):
         notices.append("points that belong to no sweep were left out")
-    curves = []
+    curves, columns = [], {**record.values, **dict(zip(_TERMINALS, bias.T, strict=True))}
     for swept, points in sweeps:
         if magnitudes and swept == 0:
             _restore_signs(bias[:, 0], record.values["id"], points)
-        curves.append(_curve(record, bias, swept, points, notices))
+        curves.append(_curve(record, columns, _TERMINALS[swept], points, notices))
     return curves, list(dict.fromkeys(notices))
 
 
@@ -156,19 +156,19 @@ def _restore_signs(vg: Floats, current: Floats, points: Indices) -> None:
         vg[off] = 0.0 - vg[off]
 
 
-def _curve(record: Record, bias: Floats, swept: int, points: Indices, notices: list[str]) -> Curve:
-    steps = np.diff(bias[points, swept])
-    columns = {**record.values, **dict(zip(_TERMINALS, bias.T, strict=True))}
-    if np.all(steps > 0) or np.all(steps < 0):
-        values = {name: column[points if steps[0] > 0 else points[::-1]] for name, column in columns.items()}
-    else:
-        values = _averaged(record, columns, _TERMINALS[swept], points, notices)
+def _curve(
+    record: Record, columns: dict[str, Floats], swept: Terminal, points: Indices, notices: list[str]
+) -> Curve:
+    order = points if columns[swept][points[0]] < columns[swept][points[-1]] else points[::-1]
+    values = {name: column[order] for name, column in columns.items()}
+    if not (values[swept][1:] > values[swept][:-1]).all():
+        values = _averaged(record, columns, swept, points, notices)
     for name in _TERMINALS:
-        if name != _TERMINALS[swept] and values[name].min() != values[name].max():
+        if name != swept and len(set(values[name].tolist())) > 1:
             values[name] = np.full(len(values[name]), np.median(values[name]))
     vg, vd, vb, current = (values[name] for name in (*_TERMINALS, "id"))
     return Curve(
-        _TERMINALS[swept],
+        swept,
         vg,
         vd,
         vb,
