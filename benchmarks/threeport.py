@@ -54,7 +54,8 @@ def accuracy(scratch: Path) -> bool:
         write(result)
         errors[method] = 100 * np.median(matrix_error(read_y(scratch / "y.csv")[2], true), axis=0)
     cut = 100 * (1 - result.found.mismatch["thesis"] / result.found.mismatch["before"])
-    print("      median error, %     thesis's cut of the mismatch, %\n  GHz   exact  thesis     ygg    ydd    yss")
+    print("      median error, %     thesis's cut of the mismatch, %")
+    print("  GHz   exact  thesis     ygg    ydd    yss")
     for row in zip(freq / 1e9, errors["exact"], errors["thesis"], *cut.T, strict=True):
         print("{:5.1f} {:7.3f} {:7.2f} {:7.0f} {:6.0f} {:6.0f}".format(*row))
     least = cut[np.argmin(abs(freq - 15e9))].min()

@@ -163,15 +163,14 @@ def _rows(networks: Networks) -> dict[Bias, int]:
 
 def _shared_frequencies(configurations: list[Networks], others: Sequence[Networks]) -> Floats:
     """The coarsest configuration's grid within the band that everything covers, without DC."""
-    low, high = sys.float_info.min, np.inf
-    for networks in (*configurations, *others):
-        inside = [own.biases(np.arange(1)).band(low, high) for own in configurations]
-        coarsest = min((own.band(*networks.span).freq for own in inside), key=len)
-        if not len(coarsest):
-            cause = f"covers {describe_band(networks.freq)}, and shares no frequency with the other files"
-            raise InputError(cause, networks.file)
-        low, high = max(low, networks.span[0]), min(high, networks.span[1])
-    return coarsest
+    everything = (*configurations, *others)
+    late, early = max(everything, key=lambda n: n.span[0]), min(everything, key=lambda n: n.span[1])
+    low, high = max(late.span[0], sys.float_info.min), early.span[1]
+    grids = [networks.biases(np.arange(1)).band(low, high).freq for networks in configurations]
+    if not all(map(len, grids)):
+        bands = "; ".join(f"{networks.file.name} {describe_band(networks.freq)}" for networks in everything)
+        raise InputError(f"shares no frequency with the other files: {bands}", late.file)
+    return min(grids, key=len)
 
 
 def _losses(networks: Networks, own: set[Bias], shared: set[Bias], freq: Floats) -> list[str]:

@@ -15,7 +15,7 @@ from modelgen.errors import InputError
 from modelgen.extract.threeport.analysis import Characterisation
 from modelgen.extract.threeport.matrix import TERMINALS, scattering, with_body
 from modelgen.extract.threeport.thesis import Circuit
-from modelgen.output import write_csv, write_text
+from modelgen.output import write_chunks, write_csv
 from modelgen.report.numbers import WIDTH, Characters, flags, lines, padded, scientific
 
 TABLES = (
@@ -93,7 +93,7 @@ def write_touchstone(device: ThreePort) -> None:
                 f"! {' '.join(map('='.join, stated))}\n"
                 f"! Ports: 1 gate, 2 drain, 3 source, each against the body\n# Hz S RI R {Z0:g}\n"
             )
-            write_text(path, head + body.tobytes().decode())
+            write_chunks(path, [head.encode(), body.tobytes()], sync=False)
             stale.discard(path)
     _remove(sorted(stale))
 
@@ -109,7 +109,7 @@ def _write(device: ThreePort, name: str, header: Sequence[str], cells: _Cells) -
         for rows in _chunks(device):
             yield lines([volts[rows], freq, *cells(rows)]).tobytes().translate(None, b" ")
 
-    write_text(device.folder / name, b"".join(chunks()).decode())
+    write_chunks(device.folder / name, chunks())
 
 
 def _write_summaries(device: ThreePort, found: Characterisation) -> None:

@@ -25,7 +25,9 @@ def by_thesis(pool, values, resistor, freq=FREQ):
 def element_errors(found, values, freq=FREQ):
     """The worst over the configurations, by element and frequency."""
     return {
-        name: np.max([abs(getattr(circuit, name)[0] / true - 1) for circuit in found.circuits.values()], axis=0)
+        name: np.max(
+            [abs(getattr(circuit, name)[0] / true - 1) for circuit in found.circuits.values()], axis=0
+        )
         for name, true in elements(values, freq).items()
         if true.any()
     }
@@ -73,7 +75,7 @@ PADS = {"g": "22f", "d": "31f", "s": "40f"}
 LEADS = {
     "short": {t: f"rl{t} {{}} m{t} {k + 1}\nll{t} m{t} {{}} {30 + 15 * k}p" for k, t in enumerate("gds")},
     "lead": {
-        t: f"rl{t} {{}} m{t} {k + 1}\ncl{t} m{t} 0 8f\ntl{t} m{t} 0 {{}} 0 z0={60 + 10 * k} td={0.8 + 0.3 * k}p"
+        t: f"rl{t} {{}} m{t} {k + 1}\ncl{t} m{t} 0 8f\ntl{t} m{t} 0 {{}} 0 z0={60 + 10 * k} td={k + 1}p"
         for k, t in enumerate("gds")
     },
 }
@@ -111,7 +113,11 @@ def raw_options(pool, folder, kind):
 
 @pytest.mark.parametrize("kind", ["short", "lead"])
 def test_pads_and_leads_come_off_all_three_terminals(pool, cli, tmp_path, kind):
-    options = [*raw_options(pool, tmp_path, kind), "--probe", save_probe(pool, tmp_path / "p.s1p", FREQ, 3e-12)]
+    options = [
+        *raw_options(pool, tmp_path, kind),
+        "--probe",
+        save_probe(pool, tmp_path / "p.s1p", FREQ, 3e-12),
+    ]
     run = cli("threeport", *options, "--probe-delay", "3p", "--out", tmp_path / "out")
     assert run.status == 0, run.err
     true = solve(pool, "x1 d g s b fet", "gds", FREQ, equivalent(ON))
@@ -122,7 +128,9 @@ def test_junctions_and_substrate(pool):
     separate = solve(pool, "x1 d g s b fet", "gds", FREQ, equivalent(OFF))
     found = junctions(matrix.without_series(separate, RESISTANCES), FREQ)
     expected = [OFF[name] for name in ("cbd", "cbs", "rbd", "rbs")]
-    np.testing.assert_allclose(np.ravel([found.cjd, found.cjs, found.rsubd, found.rsubs]), expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        np.ravel([found.cjd, found.cjs, found.rsubd, found.rsubs]), expected, rtol=1e-4
+    )
     shared = solve(pool, "cd d n 50f\ncs s n 70f\ncg g n 30f\nr1 n b 120", "gds", FREQ)
     found = junctions(shared, FREQ)
     np.testing.assert_allclose(np.ravel([found.cjd, found.cjs, found.rsub]), [50e-15, 70e-15, 120], rtol=1e-4)
