@@ -1,0 +1,77 @@
+"""``modelgen corners``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from modelgen.cli.options import Out, kelvin, number, optional_number
+from modelgen.cli.printing import print_notices, print_table
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.errors import InputError
+
+_BOTH = "Two values are NMOS,PMOS."
+
+
+def corners(
+    source: Annotated[Path, typer.Argument(help="The output folder of 'modelgen fit' or 'modelgen batch'.")],
+    out: Out,
+    temps: Annotated[
+        str | None, typer.Option(help="°C to freeze at, such as -40,27,125 or 77K; by default as measured.")
+    ] = None,
+    vth: Annotated[str | None, typer.Option(help=f"Threshold shift in V; by default 40m. {_BOTH}")] = None,
+    idsat: Annotated[str | None, typer.Option(help=f"Idsat shift in %; by default 10. {_BOTH}")] = None,
+    wafer: Annotated[Path | None, typer.Option(help="Take ±3σ from this 'modelgen batch' folder.")] = None,
+    w: Annotated[str | None, typer.Option(help="Width at which the shifts hold, such as 10u.")] = None,
+    l: Annotated[str | None, typer.Option(help="Length at which they hold; by default the shortest.")] = None,
+    vdd: Annotated[str | None, typer.Option(help="Supply for Idsat; by default the measured one.")] = None,
+    dialect: Annotated[
+        list[str] | None, typer.Option(help="Also write for hspice, spectre or xyce; several with commas.")
+    ] = None,
+) -> None:
+    """Write process corners of a fitted library, and freeze them at chosen temperatures."""
+    from modelgen.flows.corners import corners
+    from modelgen.report.corners import MERIT_HEADER
+    from modelgen.verify.checks import failures, tally
+
+    result = corners(
+        source,
+        out,
+        temps=None if temps is None else [_temperature(item) for item in temps.split(",")],
+        vth=_pair(vth, "--vth", 1),
+        idsat=_pair(idsat and idsat.replace("%", ""), "--idsat", 0.01),
+        wafer=wafer,
+        w=optional_number(w, "--w"),
+        l=optional_number(l, "--l"),
+        vdd=optional_number(vdd, "--vdd"),
+        dialects=[name.strip() for names in dialect or () for name in names.split(",")],
+    )
+    print_notices(result.notices)
+    print(*result.origin, sep="\n")
+    print_table(MERIT_HEADER, result.merit_rows)
+    print(*(f"FAIL {check}" for check in failures(result.checks)), tally(result.checks), sep="\n")
+    print(f"sections: {' '.join(result.sections)}\nlibrary:  {result.library}\nreport:   {result.report}")
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _temperature(text: str) -> float:
+    """Kelvin from ``125``, ``125C`` or ``77K``."""
+    digits = text.strip().upper()
+    try:
+        celsius = float(digits[:-1]) - ZERO_CELSIUS if digits.endswith("K") else float(digits.rstrip("°C"))
+    except ValueError as error:
+        raise InputError(f"{text!r} is not a temperature; write such as -40,27,125", "--temps") from error
+    return kelvin(celsius, "--temps") or 0.0
+
+
+def _pair(text: str | None, option: str, scale: float) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    values = [scale * number(item, option) for item in text.split(",")]
+    if len(values) > 2:
+        raise InputError("give one value, or two as NMOS,PMOS", option)
+    return values[0], values[-1]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(corners)

@@ -1,0 +1,107 @@
+"""From spreads of threshold and saturation current to the shifts of a card that give them in ngspice."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Polarity
+from modelgen.errors import InputError
+from modelgen.library.writer import card_dut
+from modelgen.models.card import Card
+from modelgen.models.corner import Shift, shifted
+from modelgen.spice.merit import Merit, Reference, merits
+from modelgen.spice.pool import Pool
+
+SIGMAS = 3.0
+"""How far out on a wafer's spread the corners lie."""
+LEAST_DIES = 3
+
+_STEPS = np.array([0.01, 0.02])
+"""Finite differences of the threshold in volts and of the logarithm of the drive."""
+_TOLERANCE = 1e-3
+"""Of the stated shift."""
+_RESOLUTION = 2e-6
+_MOST_ITERATIONS = 40
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A fast device has Vth lower by ``vth`` volts and Idsat higher by the fraction ``idsat``."""
+
+    vth: float = 0.04
+    idsat: float = 0.10
+
+
+class Response:
+    """How one card's Vth and ln Idsat at the reference follow its threshold and ln drive."""
+
+    def __init__(self, pool: Pool, card: Card, reference: Reference) -> None:
+        self._pool, self.card, self.reference = pool, card, reference
+        self.typical = merits(pool, [card_dut(card)], reference)[0]
+        if math.isnan(self.typical.vth) or self.typical.idsat <= 0:
+            raise InputError(f"{card.subcircuit} does not turn on and off at {reference.label}")
+        columns = [self._change(step) - self._change(-step) for step in np.diag(_STEPS)]
+        self.inverse: Floats = np.linalg.inv(np.column_stack(columns) / (2 * _STEPS))
+        """d(threshold, ln drive)/d(Vth, ln Idsat)."""
+
+    def solve(self, spread: Spread, speed: int) -> Shift:
+        """The shift that makes the card fast (1) or slow (-1) by ``spread``: Newton's method, one slope."""
+        wanted = np.array([-speed * spread.vth, math.log1p(speed * spread.idsat)])
+        x = self.inverse @ wanted
+        for _ in range(_MOST_ITERATIONS):
+            miss = wanted - self._change(x)
+            if np.all(np.abs(miss) <= _TOLERANCE * np.abs(wanted) + _RESOLUTION):
+                return Shift(float(x[0]), math.exp(x[1]))
+            if not np.isfinite(miss).all():
+                break
+            x = x + self.inverse @ miss
+        raise InputError(
+            f"{self.card.subcircuit} cannot be shifted by {1e3 * spread.vth:.4g} mV and "
+            f"{100 * spread.idsat:.4g} % at {self.reference.label}; state a smaller spread"
+        )
+
+    def _change(self, x: Floats) -> Floats:
+        card = shifted(self.card, Shift(float(x[0]), math.exp(x[1])))
+        moved = merits(self._pool, [card_dut(card)], self.reference)[0]
+        ratio = moved.idsat / self.typical.idsat
+        return np.array([moved.vth - self.typical.vth, math.log(ratio) if ratio > 0 else math.nan])
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """The figures of merit of a wafer's dies. A die may lack a polarity."""
+
+    dies: Sequence[Mapping[Polarity, Merit]]
+
+    @property
+    def polarities(self) -> list[Polarity]:
+        """Those with enough dies for a standard deviation."""
+        return [p for p in Polarity if np.isfinite(self.samples(p)[0]).sum() >= LEAST_DIES]
+
+    def samples(self, polarity: Polarity) -> Floats:
+        """Vth and Idsat in two rows, with NaN for a die that lacks the polarity."""
+        found = (die.get(polarity, Merit(math.nan, math.nan)) for die in self.dies)
+        return np.array([[merit.vth, merit.idsat] for merit in found]).reshape(-1, 2).T
+
+    def mean(self, polarity: Polarity) -> Merit:
+        return Merit(*map(float, np.nanmean(self.samples(polarity), axis=1)))
+
+    def spread(self, polarity: Polarity, sigmas: float = SIGMAS) -> Spread:
+        vth, idsat = sigmas * np.nanstd(self.samples(polarity), axis=1, ddof=1)
+        return Spread(float(vth), float(idsat / self.mean(polarity).idsat))
+
+    def loadings(self) -> dict[Polarity, Floats]:
+        """Two rows a polarity, which turn unit normal draws into Vth and ln Idsat with the dies' covariance.
+
+        All rows share the draws, so the correlation between NMOS and PMOS is kept too.
+        """
+        rows = [row for vth, idsat in map(self.samples, self.polarities) for row in (vth, np.log(idsat))]
+        deviations = np.nan_to_num(rows - np.nanmean(rows, axis=1, keepdims=True))
+        present = np.isfinite(rows).astype(float)
+        covariance = deviations @ deviations.T / np.maximum(present @ present.T - 1, 1)
+        values, vectors = np.linalg.eigh(covariance)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return {polarity: root[2 * k : 2 * k + 2] for k, polarity in enumerate(self.polarities)}

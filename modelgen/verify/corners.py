@@ -1,0 +1,140 @@
+"""Checks of a corner library's own text: it runs, meets its spreads, and keeps its corners in order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.devices import Geometry
+from modelgen.errors import InputError
+from modelgen.fit.corners import Spread
+from modelgen.library.dut import Dut
+from modelgen.library.writer import card_symbol, device_text, section_text
+from modelgen.models.card import Card
+from modelgen.models.corner import CORNERS, Shift, section_name, shifted, speed
+from modelgen.spice.dc import DcBench, Sweeps
+from modelgen.spice.job import Failure, Output
+from modelgen.spice.merit import Merit, Reference, merits
+from modelgen.spice.pool import Pool
+from modelgen.verify.checks import Check, at_most
+
+_SPREAD_LIMIT = 5.0
+"""Per cent of the stated shift."""
+_FROZEN_LIMIT = 0.1
+"""Per cent of the current."""
+_SMALLEST_SHIFT = 1e-3
+"""A stated shift of less, in volts or as a fraction, is judged as if it were this large."""
+_BIASES = np.array([[0.05, 0.3, 0], [0.05, 1, 0], [0.6, 0.6, -0.3], [1, 1, 0]])
+"""Vd, Vg and Vb in supplies. The last is Idsat."""
+
+
+@dataclass(frozen=True)
+class CornerDevice:
+    """One subcircuit of the library: its typical card, and how it is moved."""
+
+    card: Card
+    reference: Reference
+    spread: Spread
+    shifts: Mapping[int, Shift]
+    """By ``speed``."""
+    by_temp: Mapping[float, Card]
+    """The typical card to freeze at each temperature."""
+
+    def at(self, corner: str, temp: float | None = None) -> Card:
+        card = self.card if temp is None else self.by_temp[temp]
+        return shifted(card, self.shifts[speed(corner, card.polarity)])
+
+
+@dataclass(frozen=True, eq=False)
+class CornerFigures:
+    """What ngspice gives for one device of the written library."""
+
+    device: CornerDevice
+    merits: Mapping[str, Merit]
+    """By corner, at the reference."""
+    idsat: Mapping[str, Sequence[float]]
+    """By corner, at the reference size, for each temperature."""
+    checks: Sequence[Check]
+
+
+def check_device(pool: Pool, device: CornerDevice, library: str) -> CornerFigures:
+    """Simulate one device in every section. A temperature that ngspice cannot evaluate is refused."""
+    card, reference = device.card, device.reference
+    found = merits(pool, [_dut(card, section_text(library, corner)) for corner in CORNERS], reference)
+    by_corner = dict(zip(CORNERS, found, strict=True))
+    sizes = [reference.geometry, *_sizes(card)]
+    runs = [_currents(pool, device, library, sizes, temp) for temp in device.by_temp]
+    frozen, live = np.moveaxis(np.array(runs), 1, 0)  # Each by temperature, corner, size and bias.
+    mismatch = 100 * float(np.max(np.abs(frozen - live) / np.maximum(np.abs(live), 1e-12)))
+    name = "frozen sections match the cards that follow the temperature"
+    checks = [
+        *_spread_checks(device, by_corner),
+        _order_check(device, sizes, frozen[..., -1]),
+        at_most(card.subcircuit, name, mismatch, _FROZEN_LIMIT, "%"),
+    ]
+    idsat = {corner: frozen[:, k, 0, -1].tolist() for k, corner in enumerate(CORNERS)}
+    return CornerFigures(device, by_corner, idsat, checks)
+
+
+def _dut(card: Card, text: str) -> Dut:
+    return Dut(card_symbol(card), lambda _: text)
+
+
+def _sizes(card: Card) -> list[Geometry]:
+    """A grid over the measured sizes."""
+    p = card.process
+    widths, lengths = np.unique(np.geomspace(p.wmin, p.wmax, 4)), np.unique(np.geomspace(p.lmin, p.lmax, 5))
+    return [Geometry(float(w), float(l)) for w, l in product(widths, lengths)]
+
+
+def _currents(pool: Pool, device: CornerDevice, library: str, sizes: list[Geometry], temp: float) -> Floats:
+    """By frozen or not, corner, size and bias."""
+    card = device.card
+    bias = _BIASES * device.reference.vdd
+    bench = DcBench(card_symbol(card), [Sweeps(size, temp, [bias]) for size in sizes])
+    texts = [section_text(library, section_name(corner, temp)) for corner in CORNERS]
+    texts += [device_text(device.at(corner, temp)) for corner in CORNERS]
+    currents = []
+    for text in texts:
+        results = pool.run(bench.jobs(_dut(card, text)))
+        if reasons := [result.reason for result in results if isinstance(result, Failure)]:
+            raise refusal(temp, f"ngspice cannot evaluate {card.subcircuit} there: {reasons[0]}")
+        currents.append(bench.currents([result for result in results if isinstance(result, Output)]))
+    table = np.reshape(currents, (2, len(CORNERS), len(sizes), len(bias)))
+    if np.any(table[..., -1] <= 0):
+        raise refusal(temp, f"{card.subcircuit} conducts no forward current there")
+    return table
+
+
+def refusal(temp: float, reason: str) -> InputError:
+    return InputError(f"{temp - ZERO_CELSIUS:.6g} °C is refused: {reason}", "--temps")
+
+
+def _spread_checks(device: CornerDevice, found: Mapping[str, Merit]) -> Iterator[Check]:
+    typical, spread = found["tt"], device.spread
+    signs = np.array([speed(corner, device.card.polarity) for corner in found])
+    for name, stated, got in (
+        ("Vth", spread.vth, [typical.vth - merit.vth for merit in found.values()]),
+        ("Idsat", spread.idsat, [merit.idsat / typical.idsat - 1 for merit in found.values()]),
+    ):
+        miss = 100 * float(np.max(np.abs(got - signs * stated))) / max(stated, _SMALLEST_SHIFT)
+        yield at_most(
+            device.card.subcircuit, f"{name} shifts as stated", miss, _SPREAD_LIMIT, "% of the shift"
+        )
+
+
+def _order_check(device: CornerDevice, sizes: Sequence[Geometry], idsat: Floats) -> Check:
+    """``idsat`` is by temperature, corner and size."""
+    signs = np.array([speed(corner, device.card.polarity) for corner in CORNERS[1:]])
+    margins = 100 * np.min(signs[:, None] * (idsat[:, 1:] / idsat[:, :1] - 1), axis=1)
+    temp, size = divmod(int(np.argmin(margins)), len(sizes))
+    least = float(margins[temp, size])
+    detail = f"closest at W/L = {sizes[size].label} um, {list(device.by_temp)[temp] - ZERO_CELSIUS:.6g} °C"
+    if least <= 0:
+        detail += "; the stated Idsat shift is too small for the stated Vth shift"
+    return Check(
+        device.card.subcircuit, "Idsat orders fast > typical > slow", least > 0, least, 0, "%", detail
+    )
