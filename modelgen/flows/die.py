@@ -1,0 +1,61 @@
+"""One die's fit, as a worker runs it: everything that it needs comes with the call, and no file is read."""
+
+from collections.abc import Sequence
+
+from modelgen import __version__
+from modelgen.data.dataset import Dataset
+from modelgen.errors import InputError
+from modelgen.fit.coverage import is_at
+from modelgen.fit.recipe import Stage
+from modelgen.fit.stages import Fitter
+from modelgen.library.writer import card_dut
+from modelgen.models.card import Card
+from modelgen.spice.locate import find_library
+from modelgen.spice.merit import Reference, merits
+from modelgen.spice.pool import Pool
+from modelgen.verify.compare import compare, error_floor, mean_figures
+from modelgen.verify.dies import Die, DieCard
+
+_POINTS = 120
+_ITERATIONS = 10
+_PULL = 1.0
+
+
+def fit_die(name: str, data: Dataset, typical: Sequence[Card], stages: Sequence[Stage] | None) -> Die:
+    """Fit each of the ``typical`` cards that ``data`` has devices for, by ``stages`` or the short recipe."""
+    measured = [card for card in typical if card.polarity in data.polarities]
+    if not measured:
+        raise InputError("it has no devices of the typical library's polarity")
+    with Pool(1) as pool:
+        cards = [_fit_card(pool, data.of(card.polarity), card, stages) for card in measured]
+    return Die(name, cards, excluded=data.excluded)
+
+
+def installation() -> str:
+    """What a worker must share with the machine that sends it dies. Raises if ngspice is missing."""
+    find_library()
+    return f"modelgen {__version__} and ngspice"
+
+
+def _fit_card(pool: Pool, data: Dataset, typical: Card, stages: Sequence[Stage] | None) -> DieCard:
+    nominal = [device for device in data.devices if is_at(device.temp, typical.tnom)]
+    fit = Fitter(data, typical, pool).run(stages or [_short_stage(typical, bool(nominal))])
+    if not fit.estimates:
+        raise InputError(f"its {typical.polarity.name}MOS measurements determine no parameter of the recipe")
+    dut, devices = card_dut(fit.card), nominal or data.devices
+    errors = mean_figures(compare(pool, dut, devices, error_floor(devices)))
+    return DieCard(fit.card, merits(pool, [dut], Reference.of(typical))[0], errors, list(fit.estimates))
+
+
+def _short_stage(card: Card, at_tnom: bool) -> Stage:
+    """The family's per-die parameters. Size terms cost no simulations, and follow a die's ΔL and ΔW."""
+    names = card.family.definition.variation.per_die
+    return Stage(
+        name="die",
+        free=names,
+        sized=[name for name in names if card.parameters[name].sized],
+        temperatures="nominal" if at_tnom else "all",
+        points=_POINTS,
+        iterations=_ITERATIONS,
+        pull=_PULL,
+    )
