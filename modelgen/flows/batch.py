@@ -19,7 +19,7 @@ from modelgen.fit.recipe import Stage, load_recipe
 from modelgen.fit.stages import Progress
 from modelgen.flows.die import fit_die, installation
 from modelgen.flows.fit import fit
-from modelgen.library.header import read_header
+from modelgen.library.provenance import read_header
 from modelgen.library.writer import device_text, library_text
 from modelgen.models.card import Card
 from modelgen.output import refuse_overwriting, write_json, write_text
@@ -199,7 +199,7 @@ def _fit_typical(
         )
     name = most_ordinary(signatures)
     record.unlink(missing_ok=True)
-    result = fit([dies[name]], out, model=model or "bsim3", tox=tox, temp=temp, jobs=jobs, progress=progress)
+    result = fit([dies[name]], out, model=model, tox=tox, temp=temp, jobs=jobs, progress=progress)
     write_json(
         record, {"name": name, "fingerprint": _fingerprint(load([dies[name]], temp), model, tox, temp)}
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
@@ -12,9 +14,9 @@ from modelgen.fit.coverage import is_at
 from modelgen.library import monte_carlo
 from modelgen.library.dialects import DIALECTS, Dialect, get_dialect, translate
 from modelgen.library.provenance import SIGNATURE, read_header
-from modelgen.library.writer import card_dut, device_text, library_text
+from modelgen.library.writer import card_dut, device_text, library_text, section_name
 from modelgen.models.card import Card
-from modelgen.models.corner import CORNERS, Shift, section_name, unphysical_at
+from modelgen.models.corner import CORNERS, Shift, unphysical_at
 from modelgen.output import refuse_overwriting, write_text
 from modelgen.report.corners import CornersResult, write_corners
 from modelgen.report.result import StoredResult, read_result
@@ -56,11 +58,12 @@ def corners(
     refuse_overwriting([out / "model.lib"], [f / "model.lib" for f in (folder, wafer) if f])
     dies = read_dies(wafer or source, required=wafer is not None)
     temps = _distinct(temps or stored.temperatures or [stored.sections["tt"][0].tnom])
-    by_temp = [{temp: _card_at(card, temp, stored) for temp in temps} for card in stored.sections["tt"]]
-    notices = list(dict.fromkeys(n for cards in by_temp for n in _temperature_notices(cards, stored)))
 
     with Pool(1) as pool:
         responses = [Response(pool, card, Reference.of(card, w, l, vdd)) for card in stored.sections["tt"]]
+        by_temp = [{temp: _card_at(r.card, temp, stored) for temp in temps} for r in responses]
+        flagged = map(partial(_temperature_notices, stored), responses, by_temp)
+        notices = list(dict.fromkeys(chain.from_iterable(flagged)))
         scatter = _scatter(pool, responses, dies, wafer or source) if dies else None
         devices = [
             _device(response, cards, stated[response.card.polarity], scatter)
@@ -113,13 +116,15 @@ def _card_at(nominal: Card, temp: float, stored: StoredResult) -> Card:
     return card if is_at(card.tnom, nearest) and not is_at(nominal.tnom, nearest) else nominal
 
 
-def _temperature_notices(cards: Mapping[float, Card], stored: StoredResult) -> Iterator[str]:
+def _temperature_notices(
+    stored: StoredResult, nominal: Response, cards: Mapping[float, Card]
+) -> Iterator[str]:
     """Flag what is extrapolated, and refuse what is extrapolated into nonsense."""
     for temp, card in cards.items():
         measured = stored.temperatures or [card.tnom]
         low, high, celsius = (f"{t - ZERO_CELSIUS:.6g}" for t in (min(measured), max(measured), temp))
         was_measured = any(is_at(temp, t) for t in measured)
-        if reason := unphysical_at(card, temp):
+        if reason := unphysical_at(card, temp, nominal.typical.vth, nominal.reference.vdd):
             if not was_measured:
                 raise refusal(temp, f"in {card.subcircuit}, {reason}")
             yield f"{celsius} °C: in {card.subcircuit}, {reason}; do not use that size"

@@ -1,7 +1,6 @@
 """The Monte Carlo section: cards whose threshold and drive are drawn anew each time a circuit is loaded."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from modelgen.arrays import Floats
 from modelgen.library.writer import device_text, model_values
@@ -19,7 +18,7 @@ def monte_carlo_texts(cards: Sequence[tuple[Card, Floats]]) -> list[str]:
     return [draws, *(device_text(card, overrides=_random_values(card)) for card, _ in cards)]
 
 
-def _random_values(card: Card) -> dict[str, Any]:
+def _random_values(card: Card) -> dict[str, str]:
     typical = {n: v if isinstance(v, str) else spice_number(v) for n, v in model_values(card).items()}
     values = {
         name: f"({typical[name]}){'*' if power > 0 else '/'}mc_{card.subcircuit}_drive"

@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
 from modelgen.models.temperature import vsat_at
@@ -31,12 +30,6 @@ def speed(corner: str, polarity: Polarity) -> int:
     return _SPEEDS[corner[polarity is Polarity.P]]
 
 
-def section_name(corner: str, temp: float) -> str:
-    """The section of ``corner`` frozen at ``temp``: ``tt_125C``, ``ss_m40C``, ``ff_m196p15C``."""
-    celsius = round(temp - ZERO_CELSIUS, 2) + 0.0
-    return f"{corner}_{celsius:g}C".replace("-", "m").replace(".", "p")
-
-
 def drive_powers(card: Card) -> Mapping[str, int]:
     """The power of ``Shift.drive`` in each value that it scales, size terms included."""
     variation, terms = card.family.definition.variation, card.family.size_terms
@@ -52,25 +45,19 @@ def shifted(card: Card, shift: Shift) -> Card:
     return card.updated(values | {threshold: card.values[threshold] + card.polarity.sign * shift.threshold})
 
 
-def unphysical_at(card: Card, temp: float) -> str | None:
-    """Which of the card's temperature laws has left its physical range at ``temp``, and at what size."""
+def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None:
+    """Which temperature law has left its physical range at ``temp``, for gates from ``vth`` to ``vdd``."""
     process = card.process
+    # BSIM's mobility is u0 / (1 + ua·E + ub·E²), where E·tox is Vgs + Vth, or Vgs − Vth in mobmod 2.
+    offset = -vth if card.family.definition.options.get("mobmod") == 2 else vth
+    field = (np.linspace(vth, vdd, 20) + offset) / process.tox
     for l, w in product((process.lmin, process.lmax), (process.wmin, process.wmax)):
         size = f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
         if "at" in card.values and (vsat := vsat_at(card, temp, l, w)) <= 0:
             return f"the saturation velocity is not positive ({vsat:.3g} m/s at {size})"
-        if "ua1" in card.values and _least_mobility_divisor(card, temp, l, w) <= 0:
-            return f"the mobility is not positive (at {size})"
+        if "ua1" in card.values:
+            excess = temp / card.tnom - 1
+            ua, ub = (card.at_size(n, l, w) + card.at_size(f"{n}1", l, w) * excess for n in ("ua", "ub"))
+            if np.min(1 + ua * field + ub * field**2) <= 0:
+                return f"the mobility is not positive (at {size})"
     return None
-
-
-def _least_mobility_divisor(card: Card, temp: float, l: float, w: float) -> float:
-    """BSIM's 1 + ua·E + ub·E² up to the supply. E·tox is Vgs + Vth, or Vgs − Vth in mobmod 2."""
-    excess = temp / card.tnom - 1
-    ua, ub, vth = (
-        card.at_size(name, l, w) * sign + card.at_size(slope, l, w) * excess
-        for name, slope, sign in (("ua", "ua1", 1), ("ub", "ub1", 1), ("vth0", "kt1", card.polarity.sign))
-    )
-    offset = 0 if card.family.definition.options.get("mobmod") == 2 else 2 * vth
-    field = (np.linspace(0, max(card.process.vdd - vth, 0), 20) + offset) / card.process.tox
-    return float(np.min(1 + ua * field + ub * field**2))

@@ -12,9 +12,9 @@ from modelgen.data.devices import Geometry
 from modelgen.errors import InputError
 from modelgen.fit.corners import Spread
 from modelgen.library.dut import Dut
-from modelgen.library.writer import card_symbol, device_text, section_text
+from modelgen.library.writer import card_symbol, device_text, section_name, section_text
 from modelgen.models.card import Card
-from modelgen.models.corner import CORNERS, Shift, section_name, shifted, speed
+from modelgen.models.corner import CORNERS, Shift, shifted, speed
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure, Output
 from modelgen.spice.merit import Merit, Reference, merits

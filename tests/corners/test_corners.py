@@ -8,8 +8,8 @@ import pytest
 from modelgen.constants import ROOM
 from modelgen.data.devices import Polarity
 from modelgen.flows.corners import corners
-from modelgen.library.writer import device_text, section_text
-from modelgen.models.corner import Shift, section_name, shifted
+from modelgen.library.writer import device_text, section_name, section_text
+from modelgen.models.corner import Shift, shifted
 from modelgen.models.family import family_names
 
 SIZES = ["w=10u l=0.18u", "w=0.3u l=0.18u", "w=0.3u l=10u", "w=10u l=10u", "w=8u l=0.5u nf=4 m=2"]
