@@ -105,14 +105,16 @@ def _most_negative(curve: CvCurve) -> list[int]:
     return list(np.flatnonzero(across <= 0.8 * across.min())) if across.min() < 0 else []
 
 
+def _top(curve: CvCurve) -> Floats:
+    """The values over the top fifth of the positive sweep, and at least two of them."""
+    top: Floats = curve.capacitance[curve.vg >= min(0.8 * curve.vg.max(), np.sort(curve.vg)[-2:][0])]
+    return top
+
+
 def _is_inverted(curve: CvCurve) -> bool:
-    if (
-        not {"d", "s"} <= set(facing(curve))
-        or np.abs(curve.vd).max() > _NO_DRAIN_BIAS
-        or curve.vg.max() <= 0
-    ):
+    if not {"d", "s"} <= set(facing(curve)) or np.abs(curve.vd).max() > _NO_DRAIN_BIAS or curve.vg.max() <= 0:
         return False
-    top = curve.capacitance[curve.vg >= 0.8 * curve.vg.max()]
+    top = _top(curve)
     level = np.median(top)
     return bool(level > 1.2 * max(curve.capacitance.min(), 0) and np.ptp(top) < _PLATEAU * level)
 
@@ -120,7 +122,7 @@ def _is_inverted(curve: CvCurve) -> bool:
 def _channel(inverted: Sequence[CvCurve]) -> tuple[float, float | None]:
     """Slope and intercept of the inversion capacitance for a metre of width, against length."""
     lengths = np.array([curve.geometry.l for curve in inverted])
-    levels = np.array([np.median(c.capacitance[c.vg >= 0.8 * c.vg.max()]) / _width(c) for c in inverted])
+    levels = np.array([np.median(_top(c)) / _width(c) for c in inverted])
     if lengths.max() > 1.5 * lengths.min():
         slope, intercept = np.polyfit(lengths, levels, 1, w=lengths**-0.5)
         if slope > 0:
@@ -137,4 +139,4 @@ def _accumulation_limit(curve: CvCurve) -> float:
     if strong.sum() < 3:
         return top
     fall, start = np.polyfit(middle[strong] / top, np.sqrt(slope[strong] / top), 1)
-    return top * float(np.clip(-start / fall, 1, 1.25)) if fall < 0 else top
+    return top * float(np.clip(-start / fall, 1, 1.15)) if fall < 0 else top

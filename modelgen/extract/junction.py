@@ -102,7 +102,8 @@ def split_leakage(curves: Sequence[DiodeCurve], tnom: float, typical: Leakage) -
     def errors(values: Floats) -> Floats:
         law = Leakage(*values)
         ratios = [law.current(curve, tnom)[points] / curve.current[points] for curve, points in usable]
-        return _log_errors(ratios, 0.1) * weights
+        weighted: Floats = _log_errors(ratios, 0.1) * weights
+        return weighted
 
     return Leakage(*_refine(errors, np.array(astuple(typical)), np.array([5, 5, 0.3, 1])))
 

@@ -15,6 +15,7 @@ from scipy.optimize import least_squares
 from modelgen.arrays import Floats
 from modelgen.data.devices import Polarity
 from modelgen.data.rings import MeasuredRing, Ring
+from modelgen.errors import InputError
 from modelgen.fit.coverage import is_at
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
@@ -23,17 +24,32 @@ from modelgen.spice.ring import Oscillation, simulate_rings
 
 Trim = Literal["capacitances", "wire", "none"]
 
-FACTORS = {
-    "gate edge": ("cgdo", "cgso", "cgdl", "cgsl", "cf", "cjdo", "cjso"),
-    "junction": ("cj", "cjsw", "cjs", "cjsws"),
-}
-"""What each factor multiplies, under the names of every family."""
-FACTOR_BOUNDS = (0.5, 2.0)
 
+@dataclass(frozen=True)
+class Factor:
+    """One variable of the trim. It starts at 1."""
+
+    parameters: tuple[str, ...]
+    """What it acts on, under the names of every family."""
+    bounds: tuple[float, float]
+    doubt: float
+    """The change that costs as much as an ordinary error, which settles what the rings leave open."""
+
+    def at_bound(self, value: float) -> bool:
+        return any(math.isclose(value, bound, rel_tol=1e-3) for bound in self.bounds)
+
+
+FACTORS = {
+    "gate edge": Factor(("cgdo", "cgso", "cgdl", "cgsl", "cf", "cjdo", "cjso"), (0.5, 2.0), 0.25),
+    "junction": Factor(("cj", "cjsw", "cjs", "cjsws"), (0.5, 2.0), 0.25),
+    "channel": Factor(("voffcv",), (0.85, 1.15), 0.05),
+}
+"""The oxide's thickness would change the currents, so the channel's charge is scaled by moving its onset."""
+
+_OVERDRIVE = 0.7
+"""Of a fully open gate, as a fraction of the supply."""
 _ORDINARY = 0.01
 """The error of a delay that counts as 1."""
-_DOUBT = 0.25
-"""The change of a factor that counts as 1, which settles what the rings leave open."""
 _STEP = 0.03
 """Well above the bench's own scatter from its time steps."""
 _MOST_EVALUATIONS = 12
@@ -70,12 +86,16 @@ def trim_capacitances(
     held: Mapping[Polarity, Collection[str]],
 ) -> Trimmed:
     """Scale the capacitances in ``FACTORS``, except for the ``held`` parameters."""
+    free = {name for polarity, card in cards.items() for name in card.values.keys() - held[polarity]}
+    usable = {kind: factor for kind, factor in FACTORS.items() if free & set(factor.parameters)}
+    if not usable:
+        raise InputError("no capacitance is left free to trim; trim the wire load, or nothing", "--rings")
 
     def trimmed(x: Floats) -> Trimmed:
-        factors = dict(zip(FACTORS, map(float, x), strict=True))
+        factors = dict(zip(usable, map(float, x), strict=True))
         return Trimmed({p: _scaled(card, factors, held[p]) for p, card in cards.items()}, 0.0, factors, 0)
 
-    return _solve(pool, rows, trimmed, len(FACTORS), FACTOR_BOUNDS, _DOUBT)
+    return _solve(pool, rows, trimmed, list(usable.values()))
 
 
 def trim_wire(pool: Pool, cards: Mapping[Polarity, Card], rows: Sequence[MeasuredRing]) -> Trimmed:
@@ -88,13 +108,18 @@ def trim_wire(pool: Pool, cards: Mapping[Polarity, Card], rows: Sequence[Measure
     def trimmed(x: Floats) -> Trimmed:
         return Trimmed(cards, float(x[0] - 1) * unit, {}, 0)
 
-    return _solve(pool, rows, trimmed, 1, (1 + least - 1e-6, math.inf), math.inf)
+    return _solve(pool, rows, trimmed, [Factor((), (1 + least - 1e-6, math.inf), math.inf)])
 
 
 def _scaled(card: Card, factors: Mapping[str, float], held: Collection[str]) -> Card:
+    def scaled(name: str, factor: float) -> float:
+        if name == "voffcv":
+            return card.values[name] - (factor - 1) * _OVERDRIVE * card.process.vdd
+        return card.values[name] * factor
+
     free = card.values.keys() - held
     return card.updated(
-        {n: card.values[n] * f for kind, f in factors.items() for n in FACTORS[kind] if n in free}
+        {n: scaled(n, f) for kind, f in factors.items() for n in FACTORS[kind].parameters if n in free}
     )
 
 
@@ -107,11 +132,10 @@ def _solve(
     pool: Pool,
     rows: Sequence[MeasuredRing],
     trimmed: Callable[[Floats], Trimmed],
-    count: int,
-    bounds: tuple[float, float],
-    doubt: float,
+    variables: Sequence[Factor],
 ) -> Trimmed:
-    """Least squares on ``count`` variables that start at 1."""
+    low, high = np.array([variable.bounds for variable in variables]).T
+    doubt = np.array([variable.doubt for variable in variables])
     measured = np.array([row.delay for row in rows], float)
     seen: dict[bytes, Floats] = {}
 
@@ -124,11 +148,11 @@ def _solve(
 
     def jacobian(x: Floats) -> Floats:
         return np.column_stack(
-            [(residuals(x + step) - residuals(x)) / _STEP for step in _STEP * np.eye(count)]
+            [(residuals(x + step) - residuals(x)) / _STEP for step in _STEP * np.eye(len(x))]
         )
 
-    start = np.maximum(np.ones(count), bounds[0] + _STEP)
+    start = np.maximum(1.0, low + _STEP)
     best = least_squares(
-        residuals, start, jacobian, bounds, "dogbox", xtol=3e-3, ftol=1e-3, max_nfev=_MOST_EVALUATIONS
+        residuals, start, jacobian, (low, high), "dogbox", xtol=3e-3, ftol=1e-3, max_nfev=_MOST_EVALUATIONS
     )
     return replace(trimmed(best.x), evaluations=len(seen))

@@ -1,6 +1,5 @@
 """What a table of ring oscillators adds to ``verify``, and the trim that it adds to ``fit``."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
@@ -10,7 +9,7 @@ from modelgen.data.units import engineering
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.optimiser import Estimate
 from modelgen.fit.stages import CardFit, StageRecord
-from modelgen.fit.trim import FACTOR_BOUNDS, Trim, Trimmed, rows_to_fit, trim_capacitances, trim_wire
+from modelgen.fit.trim import FACTORS, Trim, Trimmed, rows_to_fit, trim_capacitances, trim_wire
 from modelgen.library.dut import Dut
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
@@ -110,11 +109,10 @@ def _what_changed(trimmed: Trimmed) -> str:
         load = engineering(trimmed.load, "F")
         return f"Trimmed to rings: {load} of wire added to each stage; the cards are as fitted."
     parts = [
-        f"{kind} capacitances by {factor:.3g}"
-        + " (the limit)" * any(math.isclose(factor, b, rel_tol=1e-3) for b in FACTOR_BOUNDS)
+        f"{kind} × {factor:.3g}{' (its limit)' if FACTORS[kind].at_bound(factor) else ''}"
         for kind, factor in trimmed.factors.items()
     ]
-    return f"Trimmed to rings: scaled {' and '.join(parts)}."
+    return f"Capacitances trimmed to rings: {', '.join(parts)}."
 
 
 def _agreement(title: str, comparisons: Sequence[RingComparison]) -> list[str]:

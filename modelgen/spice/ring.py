@@ -57,6 +57,8 @@ class _Trial:
     laps: float
     leakage: float
     """The power of one idle stage."""
+    patience: int = 2
+    """How many more times to wait longer for a ring that has not started."""
 
 
 def simulate_rings(
@@ -203,6 +205,6 @@ def _without_edges(ring: Ring, trial: _Trial, edges: Sequence[Floats]) -> tuple[
     if edges and len(edges[0]) >= 2:
         lap = float(edges[0][-1] - edges[0][-2])
         return dead, replace(trial, delay=max(lap / trial.stages, 1.3 * trial.delay))
-    return dead, replace(
-        trial, delay=4 * trial.delay, stages=min(max(trial.stages, 2 * _SHORT_RING + 1), ring.stages)
-    )
+    stages = min(max(trial.stages, 2 * _SHORT_RING + 1), ring.stages)
+    slower = replace(trial, delay=5 * trial.delay, stages=stages, patience=trial.patience - 1)
+    return dead, slower if trial.patience else None

@@ -1,0 +1,169 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from modelgen.constants import ROOM
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.rings import MeasuredRing, Ring
+from modelgen.errors import InputError
+from modelgen.fit.constraints import Constraints
+from modelgen.fit.stages import CardFit
+from modelgen.fit.trim import rows_to_fit
+from modelgen.flows.rings import trim_to_rings, verify_rings
+from modelgen.library.dut import Dut, Symbol
+from modelgen.library.writer import card_dut
+from modelgen.models.card import Card
+from modelgen.models.family import get_family
+from modelgen.models.parameters import Process
+from modelgen.report.page import write_page
+from modelgen.spice.ring import simulate_rings, travelling_edges
+
+PROCESS = Process(4e-9, 1.8, 0.18e-6, 10e-6, 0.3e-6, 10e-6)
+CARDS = [Card.default(get_family("bsim3"), polarity, PROCESS, ROOM) for polarity in Polarity]
+DUTS = {card.polarity: card_dut(card) for card in CARDS}
+RING = Ring(11, Geometry(1e-6, 0.18e-6), Geometry(2e-6, 0.18e-6), 1.8)
+
+# Each side is 100 µA that the input switches at 1 V, with 1 fF at its gate and 0.5 fF at its drain.
+SWITCHES = "\n".join(
+    f".subckt {name} d g s b w=1 l=1\nb1 d s i=5e-5*(1+tanh(40*({sign}*v(g,s)-1)))*tanh(20*v(d,s))\n"
+    f"c1 g s 1f\nc2 d s 0.5f\nr1 d s 2e9\n.ends"
+    for name, sign in (("down", "1"), ("up", "(-1)"))
+)
+
+
+def pair(text, names, is_subcircuit=True):
+    return [Dut(Symbol(n, p, is_subcircuit), lambda _: text) for n, p in zip(names, Polarity, strict=True)]
+
+
+def delays(pool, cards, rings):
+    return [result.delay for result in simulate_rings(pool, *map(card_dut, cards), rings)]
+
+
+@pytest.mark.parametrize(("load", "fanout"), [(0, 1), (1e-9, 1), (4e-15, 3)])
+def test_delay_and_power_of_ideal_switches(pool, load, fanout):
+    ring = replace(RING, stages=101, vdd=2.0, load=load, fanout=fanout)
+    (result,) = simulate_rings(pool, *pair(SWITCHES, ["down", "up"]), [ring])
+    capacitance = load + 2e-15 * fanout + 1e-15
+    assert result.delay == pytest.approx(capacitance * 1.0 / 1e-4, rel=0.02, abs=0)
+    capacitance += 1e-15 * (fanout - 1)  # The outputs of the load inverters switch too.
+    assert result.power == pytest.approx(capacitance * 2.0**2 / (2 * result.delay), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "ring",
+    [
+        replace(RING, stages=15, fanout=2.5, load=2e-15, temp=398.15),
+        Ring(15, Geometry(8e-6, 0.18e-6, 4), Geometry(0.3e-6, 1e-6), 1.8),
+        replace(RING, stages=15, vdd=0.35),
+    ],
+    ids=["loaded", "lopsided", "subthreshold"],
+)
+def test_the_short_ring_agrees_with_the_whole_one(pool, ring):
+    (short,) = simulate_rings(pool, *DUTS.values(), [ring])
+    (whole,) = simulate_rings(pool, *DUTS.values(), [ring], whole=True, steps=30)
+    assert whole.stages == 15
+    assert [short.delay, short.power] == pytest.approx([whole.delay, whole.power], rel=0.01, abs=0)
+
+
+def test_a_long_ring_is_simulated_short_and_its_idle_stages_leak(pool):
+    leaky = pair(SWITCHES.replace("2e9", "2e7"), ["down", "up"])
+    few, many = simulate_rings(pool, *leaky, [replace(RING, stages=n, vdd=2.0) for n in (11, 1011)])
+    assert many.stages == 7
+    assert many.power - few.power == pytest.approx(1000 * 2.0**2 / 2e7, rel=0.01)
+
+
+def test_three_stages_never_settle_so_they_are_faster(pool):
+    three, eleven = delays(pool, CARDS, [replace(RING, stages=3), RING])
+    assert 0.75 < three / eleven < 0.99
+
+
+def test_a_ring_that_cannot_run_says_why(pool):
+    cards = ".model n nmos level=1 vto={0} tox=1e-8\n.model p pmos level=1 vto=-{0} tox=1e-8"
+    (off,) = simulate_rings(pool, *pair(cards.format(3), "np", False), [RING])
+    (no_gain,) = simulate_rings(pool, *DUTS.values(), [replace(RING, vdd=0.02)])
+    broken, sound = simulate_rings(pool, *DUTS.values(), [replace(RING, nmos=Geometry(1e-6, 1e-8)), RING])
+    assert [r.status for r in (off, no_gain, broken, sound)] == ["dead", "dead", "failed", "oscillates"]
+    assert np.isnan(off.delay)
+
+
+@pytest.mark.parametrize("mode", [1, 3, 5])
+def test_edges_in_the_loop_are_counted(mode):
+    # In a ring of 21 stages with a delay of 1, `mode` edges pass a node in each lap.
+    assert travelling_edges([k + np.arange(20) * 21 / mode for k in range(21)]) == mode
+
+
+def test_verify_judges_delays_and_names_harmonics_and_dead_rings(pool, tmp_path):
+    (delay,) = delays(pool, CARDS, [RING])
+
+    def verdicts(*rows, **limits):
+        supplement = verify_rings(pool, DUTS, rows, **limits)
+        write_page(tmp_path / "r.html", "", supplement.sections)
+        return [check.passed for check in supplement.checks], " ".join(supplement.summary)
+
+    near, far = MeasuredRing(RING, delay / 1.04), MeasuredRing(RING, delay / 1.25)
+    assert verdicts(near) == ([True, True], "Rings predicted: 1; mean delay error 4.0 %, worst 4.0 %.")
+    assert verdicts(near, near, near, far)[0] == [True, False]
+    assert verdicts(near, mean_limit=3.0)[0] == [False, True]
+    assert "harmonic mode, with 3 edges" in verdicts(MeasuredRing(RING, delay / 3.1))[1]
+    assert verdicts(near, MeasuredRing(replace(RING, vdd=0.02), 1e-6))[0] == [True, True, False]
+    assert verdicts(near, MeasuredRing(RING, None, problem="the ring is dead"))[0] == [True, True, None]
+    with pytest.raises(InputError, match="no PMOS"):
+        verify_rings(pool, {Polarity.N: DUTS[Polarity.N]}, [near])
+
+
+def test_rows_to_fit_are_the_marked_or_else_the_nominal_ones():
+    rows = [
+        MeasuredRing(replace(RING, vdd=v, temp=t), 1e-11)
+        for t in (233.0, 298.0, 398.0)
+        for v in (1.6, 1.8, 2.0)
+    ]
+    assert rows_to_fit(rows, ROOM) == [rows[4]]
+    marked = [replace(row, fit=k == 8) for k, row in enumerate(rows)]
+    assert rows_to_fit(marked, ROOM) == [marked[8]]
+
+
+def table(pool, cards, extra_load=0.0):
+    rings = [RING, replace(RING, fanout=4), replace(RING, vdd=1.4, temp=398.15)]
+    found = delays(pool, cards, [replace(ring, load=extra_load) for ring in rings])
+    return [
+        MeasuredRing(ring, delay, fit=ring.temp == ROOM) for ring, delay in zip(rings, found, strict=True)
+    ]
+
+
+def test_the_trim_finds_larger_junctions_and_predicts_the_other_rings(pool):
+    truth = [card.updated({name: 1.4 * card.values[name] for name in ("cj", "cjsw")}) for card in CARDS]
+    fits, supplement = trim_to_rings(pool, [CardFit(card) for card in CARDS], table(pool, truth))
+    figures = supplement.figures
+    assert figures["trim"]["factors"] == pytest.approx(
+        {"gate edge": 1.0, "junction": 1.4, "channel": 1.0}, abs=0.1
+    )
+    assert (figures["fitted"]["count"], figures["predicted"]["count"]) == (2, 1)
+    assert figures["predicted"]["worst"] < 1 < 4 < figures["untrimmed"]["worst"]
+    assert fits[1].card.values["cj"] / CARDS[1].values["cj"] == pytest.approx(
+        figures["trim"]["factors"]["junction"]
+    )
+    assert [b.caption for b in supplement.sections[0].blocks if hasattr(b, "rows")] == [
+        "Fitted rings",
+        "Predicted rings",
+    ]
+
+
+def test_the_trim_leaves_fixed_parameters_alone(pool):
+    rows = [MeasuredRing(RING, 1.1 * delays(pool, CARDS, [RING])[0])]
+    fits, _ = trim_to_rings(
+        pool, [CardFit(card) for card in CARDS], rows, constraints=Constraints({"nmos.cj": 1e-3})
+    )
+    assert [fit.card.values["cj"] == card.values["cj"] for fit, card in zip(fits, CARDS, strict=True)] == [
+        True,
+        False,
+    ]
+
+
+def test_the_wire_trim_finds_the_load_and_keeps_the_cards(pool):
+    fits, supplement = trim_to_rings(
+        pool, [CardFit(card) for card in CARDS], table(pool, CARDS, 3e-15), trim="wire"
+    )
+    assert supplement.figures["trim"]["load"] == pytest.approx(3e-15, rel=0.02, abs=0)
+    assert supplement.figures["predicted"]["worst"] < 0.5
+    assert [fit.card for fit in fits] == CARDS

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from modelgen.data.ring_table import read_rings
+from modelgen.errors import InputError
+
+HEAD = "stages,wn_um,wp_um,l_um,vdd_V"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text):
+        (tmp_path / "rings.csv").write_text(text)
+        return read_rings(tmp_path / "rings.csv")
+
+    return run
+
+
+def capture(tmp_path, voltage):
+    time = np.arange(4000) * 1e-9
+    noisy = voltage(time) + np.random.default_rng(0).normal(0, 0.04, len(time))
+    np.savetxt(tmp_path / "scope.csv", np.c_[time, noisy], delimiter=",", header="Model: scope", comments="")
+
+
+def test_every_column(read):
+    (row,) = read(
+        "Ring;Stages;Wn (nm);Wp (µm);Ln (um);Lp (um);NMOS fingers;Diffusion (um);Wire (fF);Fan-out;"
+        "Supply (mV);Temperature;Divider stages;Frequency (MHz);Idd (uA);Fit\n"
+        "A;31;3000;4;0,18;0,2;3;0,5;2,5;3;1800;-40;4;25;100;yes\n"
+    )
+    ring = row.ring
+    assert (row.name, row.fit, ring.stages, ring.nmos.nf, ring.pmos.nf, ring.fanout) == (
+        "A",
+        True,
+        31,
+        3,
+        1,
+        3,
+    )
+    found = [ring.nmos.ad, ring.pmos.pd, ring.pmos.l, ring.load, ring.vdd, ring.temp, row.power, row.delay]
+    assert found == pytest.approx(
+        [1e-12, 9e-6, 2e-7, 2.5e-15, 1.8, 233.15, 1.8e-4, 1 / (400e6 * 62)], rel=1e-9, abs=0
+    )
+
+
+def test_rows_may_give_different_measures_or_none(read):
+    rows = read(f"{HEAD},delay_ps,period_ns,divider\n5,1,2,1,1,20,,\n5,1,2,1,1,,0.8,4\n5,1,2,1,1,,,\n")
+    assert [row.delay for row in rows] == [pytest.approx(2e-11, rel=1e-9, abs=0)] * 2 + [None]
+    assert rows[0].fit is None
+
+
+def test_a_noisy_capture_with_an_uneven_duty_cycle(read, tmp_path):
+    capture(tmp_path, lambda t: np.tanh(4 * (np.sin(2 * np.pi * t / 7.3e-7) - 0.4)))
+    (row,) = read(f"{HEAD},divider,capture\n73,1,2,1,1,100,scope.csv\n")
+    assert row.delay == pytest.approx(5e-11, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("voltage", "problem"),
+    [
+        (lambda t: 0 * t + 1.8, "dead"),
+        (lambda t: 1.0 * (t > 2e-6), "less than one period"),
+        (lambda t: np.sign(np.sin(np.where(t < 2e-6, 1e7, 3e7) * t)), "changes its mode"),
+    ],
+)
+def test_a_capture_without_a_period_gives_no_delay(read, tmp_path, voltage, problem):
+    capture(tmp_path, voltage)
+    (row,) = read(f"{HEAD},capture\n73,1,2,1,1,scope.csv\n")
+    assert row.delay is None
+    assert problem in row.problem
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "cause"),
+    [
+        ("delay_ps", "12,1,2,1,1,20", "odd number"),
+        ("delay_ps", "11.5,1,2,1,1,20", "whole number"),
+        ("delay_ps", "11,0,2,1,1,20", "positive"),
+        ("delay_ps", "11,1,2,1,-1,20", "positive"),
+        ("delay", "11,1,2,1,1,20", "unit"),
+        ("delay_ps", "11,1,2,1,1,-20", "check it"),
+        ("load", "11,1,2,1,1,5", "unit"),
+        ("fanout", "11,1,2,1,1,0", "fan-out"),
+        ("fit", "11,1,2,1,1,maybe", "yes or no"),
+        ("delay_ps,frequency_MHz", "11,1,2,1,1,20,100", "different stage delays"),
+    ],
+)
+def test_a_bad_row_is_named(read, columns, cells, cause):
+    with pytest.raises(InputError, match=rf"rings\.csv, line 2: .*{cause}"):
+        read(f"{HEAD},{columns}\n{cells}\n")
+
+
+def test_a_missing_capture_is_named(read):
+    with pytest.raises(InputError, match=r"gone\.csv"):
+        read(f"{HEAD},capture\n11,1,2,1,1,gone.csv\n")
+
+
+def test_the_sky130_captures(read, measured):
+    files = sorted((measured / "sky130" / "ring-waveforms").glob("*.csv"))
+    rows = read(
+        "\n".join([f"{HEAD},divider stages,capture", *(f"727,1,1,0.15,1.8,10,{file}" for file in files)])
+    )
+    assert [row.delay for row in rows] == pytest.approx([45.1e-12, 35.0e-12], rel=0.005, abs=0)
