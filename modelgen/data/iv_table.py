@@ -205,12 +205,13 @@ def _device_columns(table: Table, source: Source) -> dict[str, list[float | str 
 
 def _fill_down(table: Table, columns: Mapping[str, list[float | str | None]]) -> None:
     """People write a device's name or size once, in its first row. Counts do not pass to the next device."""
-    restated = [any(cell is not None for cell in row) for row in zip(*columns.values(), strict=True)]
-    for name, cells in columns.items():
+    naming = [columns[name] for name in ("w", "l", "site", "die") if name in columns]
+    for name in sorted(columns.keys() - set(FIXTURE), key=lambda name: (name in ("nf", "m"), name)):
+        cells = columns[name]
         if cells[0] is None and name in ("w", "l", "temp") and any(cell is not None for cell in cells):
             raise table.error(f"{table.headings[name].text} has no value", 0)
         for k in range(1, len(cells)):
-            if cells[k] is None and name not in FIXTURE and not (name in ("nf", "m") and restated[k]):
+            if cells[k] is None and (name not in ("nf", "m") or all(c[k] == c[k - 1] for c in naming)):
                 cells[k] = cells[k - 1]
 
 

@@ -84,7 +84,7 @@ class Table:
         heading, cells = self.headings[name], self.text(name)
         known = {cell: row for row, cell in reversed(list(enumerate(cells)))}
         self._check_units(heading, known)
-        mark = (decimal_mark(known) or self._mark) if self._has_commas else "."
+        mark = (decimal_mark(known) or self.mark) if self._has_commas else "."
         values = {c: self._number(heading, c, known[c], default, mark) for c in dict.fromkeys(cells)}
         return np.array([values[cell] for cell in cells], float)
 
@@ -93,8 +93,8 @@ class Table:
         return any("," in cell for row in self.rows for cell in row.cells)
 
     @cached_property
-    def _mark(self) -> str | None:
-        """The decimal mark, for columns whose own cells do not show it."""
+    def mark(self) -> str | None:
+        """The whole table's decimal mark, which serves columns whose own cells do not show one."""
         return decimal_mark({cell for row in self.rows for cell in row.cells})
 
     def _number(self, heading: Heading, cell: str, row: int, default: float, mark: str | None) -> float:

@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """The text of a file in any common encoding, with ``\\n`` line ends."""
     text = decode(read_bytes(path))
-    if not text.strip("\0 \t\n"):
+    if not text.replace("\0", "").strip():
         raise InputError("the file is empty", path)
     if "\0" in text:
         raise InputError("is not a text file, or is damaged", path, text.count("\n", 0, text.find("\0")) + 1)
