@@ -19,7 +19,7 @@ from modelgen.fit.recipe import Stage, load_recipe
 from modelgen.fit.stages import Progress
 from modelgen.flows.die import fit_die, installation
 from modelgen.flows.fit import fit
-from modelgen.library.provenance import read_header
+from modelgen.library.provenance import edit_notices, read_header
 from modelgen.library.writer import device_text, library_text
 from modelgen.models.card import Card
 from modelgen.output import refuse_overwriting, write_json, write_text
@@ -83,7 +83,8 @@ def batch(
         error = type(first) if isinstance(first, ModelgenError) else InputError
         raise error(f"no die could be fitted; the first fault: {first}")
     references = {card.polarity: Reference.of(card) for card in cards}
-    result = BatchResult(out, stored, references, found, run.reused, list(_notices(found)))
+    notices = [*edit_notices(typical / "model.lib", cards), *_notices(found)]
+    result = BatchResult(out, stored, references, found, run.reused, notices)
     sections = {name: [device_text(card) for card in own] for name, own in stored.sections.items()}
     write_text(out / "model.lib", library_text(sections, run.header))
     write_batch(result, run.hashes, versions)

@@ -13,7 +13,7 @@ from modelgen.fit.corners import LEAST_DIES, SIGMAS, Response, Scatter, Spread
 from modelgen.fit.coverage import is_at
 from modelgen.library import monte_carlo
 from modelgen.library.dialects import DIALECTS, Dialect, get_dialect, translate
-from modelgen.library.provenance import SIGNATURE, read_header
+from modelgen.library.provenance import SIGNATURE, edit_notices, read_header
 from modelgen.library.writer import card_dut, device_text, library_text, section_name
 from modelgen.models.card import Card
 from modelgen.models.corner import CORNERS, Shift, unphysical_at
@@ -63,7 +63,8 @@ def corners(
         responses = [Response(pool, card, Reference.of(card, w, l, vdd)) for card in stored.sections["tt"]]
         by_temp = [{temp: _card_at(r.card, temp, stored) for temp in temps} for r in responses]
         flagged = map(partial(_temperature_notices, stored), responses, by_temp)
-        notices = list(dict.fromkeys(chain.from_iterable(flagged)))
+        notices = edit_notices(folder / "model.lib", stored.sections["tt"])
+        notices += dict.fromkeys(chain.from_iterable(flagged))
         scatter = _scatter(pool, responses, dies, wafer or source) if dies else None
         devices = [
             _device(response, cards, stated[response.card.polarity], scatter)
@@ -138,11 +139,19 @@ def _temperature_notices(
             yield f"{celsius} °C has no card of its own: its sections are extrapolated from that of {fitted}"
 
 
+def _first_of_each(responses: Sequence[Response]) -> dict[Polarity, Response]:
+    """By polarity: nfet and pfet, which come before any RF card."""
+    first: dict[Polarity, Response] = {}
+    for response in responses:
+        first.setdefault(response.card.polarity, response)
+    return first
+
+
 def _scatter(
     pool: Pool, responses: Sequence[Response], dies: Sequence[Mapping[Polarity, Card]], file: Path
 ) -> Scatter:
     """The dies' figures at the reference of each polarity's first card."""
-    references = {response.card.polarity: response.reference for response in reversed(responses)}
+    references = {p: response.reference for p, response in _first_of_each(responses).items()}
     scatter = Scatter(
         [
             {p: merits(pool, [card_dut(die[p])], at)[0] for p, at in references.items() if p in die}
@@ -165,8 +174,8 @@ def _device(
 
 
 def _centre_notices(responses: Sequence[Response], scatter: Scatter) -> Iterator[str]:
-    for response in {r.card.polarity: r for r in reversed(responses)}.values():
-        polarity, typical = response.card.polarity, response.typical
+    for polarity, response in _first_of_each(responses).items():
+        typical = response.typical
         mean, sigma = scatter.mean(polarity), scatter.spread(polarity, 1)
         vth, idsat = mean.vth - typical.vth, mean.idsat / typical.idsat - 1
         if abs(vth) > sigma.vth or abs(idsat) > sigma.idsat:
