@@ -21,6 +21,8 @@ from modelgen.spice.pool import Pool
 _POINTS_A_CIRCUIT = 6000
 """Small enough that one evaluation is shared between cores; it never depends on how many there are."""
 _LANE_COST_IN_STEPS = 6
+_SHARPEST_TURN = 0.501
+"""The largest second difference of a voltage along a lane, in V."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,18 +86,19 @@ class DcBench:
             for geometry, route in routes
             for lane in np.array_split(route, max(round(len(route) / longest), 1))
         ]
-        steps = max(2, *(len(lane) for _, lane in lanes))
+        paths = [_eased(self._symbol.polarity.sign * self._bias[lane]) for _, lane in lanes]
+        steps = max(2, *(len(path) for path, _ in paths))
         nodes: dict[str, str] = {}
         placed = []
-        for k, (geometry, lane) in enumerate(lanes):
-            bias = self._symbol.polarity.sign * self._bias[np.pad(lane, (0, steps + 1 - len(lane)), "edge")]
+        for k, ((geometry, _), (path, _)) in enumerate(zip(lanes, paths, strict=True)):
+            bias = np.pad(path, ((0, steps + 1 - len(path)), (0, 0)), "edge")
             drain, gate, body = (nodes.setdefault(_knots(v), f"n{len(nodes)}") for v in bias.T)
             placed.append((drain, self._symbol.instance(str(k), f"d{k} {gate} 0 {body}", geometry)))
         return _Circuit(
             temp,
             render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed),
             Analysis(f"dc vstep 0 {steps - 1} 1", tuple(f"vd{k}#branch" for k in range(len(lanes))), steps),
-            np.concatenate([k * steps + np.arange(len(lane)) for k, (_, lane) in enumerate(lanes)]),
+            np.concatenate([k * steps + wanted for k, (_, wanted) in enumerate(paths)]),
             np.concatenate([lane for _, lane in lanes]),
         )
 
@@ -111,6 +114,25 @@ def _route(curves: Sequence[Floats]) -> Indices:
     ends = np.cumsum([len(curve) for curve in curves])
     pieces = np.split(np.arange(ends[-1]), ends[:-1])
     return np.concatenate([piece[::-1] if k % 2 else piece for k, piece in enumerate(pieces)])
+
+
+def _eased(bias: Floats) -> tuple[Floats, Indices]:
+    """The path with points added at its sharp turns, and where on it the given points are.
+
+    ngspice extrapolates each step from the last two, and limits how far one Newton iteration may move a
+    terminal voltage. If the device is off at both the guess and the limited voltage, it accepts that as
+    converged, and the current is wrong. Nothing is limited when the guess is this close.
+    """
+    wanted = np.ones(len(bias), bool)
+    while True:
+        steps = np.diff(bias, axis=0, prepend=bias[:1])
+        sharp = np.flatnonzero(np.abs(np.diff(steps, axis=0)).max(axis=1, initial=0) > _SHARPEST_TURN)
+        if not len(sharp):
+            return bias, np.flatnonzero(wanted)
+        sizes = np.abs(steps).max(axis=1)
+        halved = np.unique(np.where(sizes[sharp] > sizes[sharp + 1], sharp, sharp + 1))
+        bias = np.insert(bias, halved, (bias[halved - 1] + bias[halved]) / 2, axis=0)
+        wanted = np.insert(wanted, halved, False)
 
 
 def _shares(routes: Sequence[tuple[Geometry, Indices]]) -> list[list[tuple[Geometry, Indices]]]:
