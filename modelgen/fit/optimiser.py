@@ -76,16 +76,24 @@ class _Point:
     z: Floats
     x: Floats
     evaluation: Evaluation
-    pull: float
+    pulls: Floats
+    """Two rows of residuals: the pull that fades, and the pull that stays."""
 
     @property
     def cost(self) -> float:
         return self.evaluation.cost
 
     @property
+    def fading(self) -> float:
+        """The pull to the start multiplies the cost, so it fades as the model comes to match the data.
+
+        The pull to no size dependence does not: a few sizes can be matched exactly, mismatch and all.
+        """
+        return float(1 + self.pulls[0] @ self.pulls[0])
+
+    @property
     def total(self) -> float:
-        """The pull multiplies the cost, so it fades as the model comes to match the data exactly."""
-        return (self.cost + 1e-12) * (1 + self.pull)
+        return self.cost * self.fading + float(self.pulls[1] @ self.pulls[1]) + 1e-12
 
 
 class _Search:
@@ -134,12 +142,16 @@ class _Search:
         evaluation = self._objective.evaluate(self._variables.card(x))
         if isinstance(evaluation, Failure):
             return evaluation
-        return _Point(z, x, evaluation, float(np.sum(self._pull(z)[0] ** 2)))
+        return _Point(z, x, evaluation, self._pull(z)[0])
 
     def _pull(self, z: Floats) -> tuple[Floats, Floats]:
-        pull, pull_slope = self._variables.pull(self._bounds.inside(z))
+        pulls, slopes = self._variables.pull(self._bounds.inside(z))
         tether, tether_slope = self._bounds.tether(z)
-        return np.r_[pull, tether], np.vstack([pull_slope * self._bounds.slope(z), np.diag(tether_slope)])
+        tethers, tether_slopes = (
+            np.array([tether, 0 * tether]),
+            np.array([np.diag(tether_slope), 0 * slopes[1]]),
+        )
+        return np.hstack([pulls, tethers]), np.hstack([slopes * self._bounds.slope(z), tether_slopes])
 
     def _residual(self, parameters: Any) -> Floats:
         z = self._first.z + np.array([p.value for p in parameters.values()])
@@ -156,10 +168,12 @@ class _Search:
         if self._report:
             self._report(len(self._history), best.cost)
         self._model = self._objective.linearise(self._variables, best.x, best.evaluation)
-        slope, (pull, pull_slope) = self._bounds.slope(best.z), self._pull(best.z)
-        gradient = (1 + best.pull) * slope * self._model.gradient + best.cost * pull_slope.T @ pull
-        hessian = (1 + best.pull) * np.outer(slope, slope) * self._model.hessian
-        hessian += best.cost * pull_slope.T @ pull_slope
+        slope = self._bounds.slope(best.z)
+        gradient = best.fading * slope * self._model.gradient
+        hessian = best.fading * np.outer(slope, slope) * self._model.hessian
+        for weight, pull, pull_slope in zip((best.cost, 1.0), *self._pull(best.z), strict=True):
+            gradient += weight * pull_slope.T @ pull
+            hessian += weight * pull_slope.T @ pull_slope
         first = gradient / np.sqrt(best.total)
         values, vectors = np.linalg.eigh(hessian - np.outer(first, first))
         return np.vstack([first, (vectors * np.sqrt(np.maximum(values, 0))).T])

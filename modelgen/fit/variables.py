@@ -20,7 +20,7 @@ _MARGIN = 0.9
 _CORNERS = {"": "", "l": "l", "w": "w", "p": "lwp"}
 """The terms that count at each corner."""
 _PULL_TO_START = 0.005
-_PULL_TO_FLAT = {"l": 0.007, "w": 0.013, "p": 0.018}
+_PULL_TO_FLAT = {"l": 0.012, "w": 0.02, "p": 0.03}
 """Residuals for one scale unit of change from the start, and of each kind of size dependence."""
 _STEP = 1e-3
 
@@ -34,13 +34,14 @@ class _Variable:
     scale: float | None
     low: float
     high: float
+    ratio: float = math.e
 
     def to_unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
-        return math.log(value) if self.scale is None else value / self.scale
+        return math.log(value, self.ratio) if self.scale is None else value / self.scale
 
     def from_unit(self, x: float) -> float:
-        return math.exp(x) if self.scale is None else x * self.scale
+        return self.ratio**x if self.scale is None else x * self.scale
 
 
 class Variables:
@@ -98,7 +99,10 @@ class Variables:
         return size if high - max(values) >= min(values) - low else -size
 
     def pull(self, x: Floats) -> tuple[Floats, Floats]:
-        """Weak residuals that settle what the data leave open, and their Jacobian."""
+        """Weak residuals that settle what the data leave open, and their Jacobians.
+
+        The first row pulls parameters to their starting values, the second pulls size terms to theirs.
+        """
         return self._pull @ (x - self._centre), self._pull
 
     def _variable(self, name: str, bounds: Mapping[str, tuple[float, float]]) -> _Variable:
@@ -110,7 +114,7 @@ class Variables:
         low, high = bounds.get(base, parameter.bounds)
         if parameter.scale is None:
             low = low if low > 0 else min(parameter.bounds[0], 1e-3 * high)
-        return _Variable(name, base, prefix, parameter.scale, low, high)
+        return _Variable(name, base, prefix, parameter.scale, low, high, parameter.ratio)
 
     def _vector(self, card: Card) -> Floats:
         factors = _corner_factors(card)
@@ -136,7 +140,8 @@ class Variables:
                 for prefix, sign in neighbours.items():
                     matrix[row, column[prefix + v.base]] = sign
             matrix[row] *= _PULL_TO_FLAT.get(v.corner or "", _PULL_TO_START)
-        return matrix
+        is_term = np.array([[v.name != v.base] for v in self._variables])
+        return np.array([matrix * ~is_term, matrix * is_term])
 
 
 def _corner_factors(card: Card) -> dict[str, float]:

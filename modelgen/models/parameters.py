@@ -37,6 +37,8 @@ class Parameter(Strict):
     bounds: tuple[float, float]
     scale: float | None = None
     """A change that matters. Without one, the parameter is positive and is fitted as its logarithm."""
+    ratio: float = math.e
+    """For such a parameter, the factor that matters."""
     per: dict[Literal["tox", "vdd", "lmin", "wmin"], float] = {}
     """Powers of process scales: ``{tox = 2}`` multiplies default, bounds and scale by tox²."""
     signed: bool = False

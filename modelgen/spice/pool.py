@@ -53,7 +53,7 @@ class _Worker:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,  # Ctrl-C goes to the parent, which stops the workers.
         )
         theirs.close()
         self.version: str | None = None
