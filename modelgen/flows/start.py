@@ -13,6 +13,7 @@ from modelgen.library.foreign import Library, Transistor
 from modelgen.library.translate import (
     DERIVED,
     GENERATIONS,
+    REDEFINED,
     SETTINGS,
     Source,
     generation_of,
@@ -81,6 +82,8 @@ def _shared_names(model: Definition, generation: int, card: Card) -> dict[str, s
     names, native = {}, get_family(f"bsim{generation}").parameters
     for name, parameter in card.parameters.items():
         theirs = source_name(name, generation)
+        if name in REDEFINED and generation != generation_of(card):
+            continue
         if parameter.card and theirs in native and (theirs in model.values or name not in DERIVED):
             names[theirs] = name
         if parameter.sized and theirs in names:

@@ -88,6 +88,8 @@ def verify(
     scope: Scope | None = None,
     qa: bool = True,
     temp: float | None = None,
+    keep: Sequence[str] = (),
+    exclude: Sequence[str] = (),
     jobs: int | None = None,
 ) -> Verification:
     """Judge a library, and write ``report.html``, ``result.json`` and ``junit.xml`` in ``out``.
@@ -98,7 +100,7 @@ def verify(
     chosen = read_limits(tolerances, limits)
     source = Library.read(library / "model.lib" if (library / "model.lib").is_file() else library, section)
     evidence = _Evidence(
-        load(paths, temp) if paths else Dataset(),
+        load(paths, temp, keep=keep, exclude=exclude) if paths else Dataset(),
         read_rings(rings, temp) if rings else (),
         read_spots(targets, temp) if targets else (),
         read_three_port(three_port) if three_port else None,

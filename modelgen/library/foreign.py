@@ -40,12 +40,27 @@ class ForeignSymbol(Symbol):
     """A bin is chosen by the width of one finger and not the total."""
     split: bool = False
     """There is a copy of the subcircuit for each bin."""
+    multiplies: bool = True
+    """``m`` reaches every element. ngspice does not hand it down to inner subcircuits or to sources."""
     file: Path | None = None
 
     def instance(self, label: str, nodes: str, geometry: Geometry) -> str:
         names, chosen = nodes.split(), self.bin_of(geometry)
         symbol = replace(self, name=f"{self.name}__bin{chosen}") if self.split else self
-        return Symbol.instance(symbol, label, " ".join(names[pin] for pin in self.pins), geometry)
+        outer = [names[pin] for pin in self.pins]
+        line = Symbol.instance(symbol, label, " ".join(outer), geometry)
+        copies = re.search(r" m=(\S+)", line)
+        if self.multiplies or not copies:
+            return line
+        # One copy is simulated, and a controlled source at each pin draws the current of the others.
+        inner = [f"copy{label}_{k}" for k in range(len(outer))]
+        lines = [Symbol.instance(symbol, label, " ".join(inner), geometry).replace(copies[0], "")]
+        for pin, node in zip(inner, outer, strict=True):
+            lines += [
+                f"v{pin} {node} {pin} 0",
+                f"f{pin} {node} 0 v{pin} {spice_number(float(copies[1]) - 1)}",
+            ]
+        return "\n".join(lines)
 
     def bin_of(self, geometry: Geometry) -> int | None:
         """Which bin holds a size; None without bins."""
@@ -226,6 +241,7 @@ def _subcircuit_symbol(
         symbol,
         parameters=frozenset(["m", *((_SIZES | {"nf"}) & subcircuit.values.keys())]),
         pins=tuple(pins),
+        multiplies="m" in subcircuit.values or all(line.kind[0] in ".mrcd" for line in subcircuit.body),
         bins=bins,
         split=len(bins) > 1 and all(any(card is line for line in subcircuit.body) for card in cards),
     )

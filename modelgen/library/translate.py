@@ -17,9 +17,12 @@ RENAMED = {"tox": "toxe", "nch": "ndep", "nlx": "lpe0"} | {
 """BSIM4's names for parameters of BSIM3."""
 DERIVED = ("vth0", "k1", "k2", "cgdo")
 """BSIM works these out for each size when a card lacks them, so they have no default to read."""
+REDEFINED = ("eta0", "etab", "dsub", "dvt0", "dvt1", "dvt2", "pdiblc1", "drout", "prwg")
+"""BSIM4 kept these names but changed their equations: a small dsub is harmless only in BSIM3."""
 SETTINGS = ("tnom", "mobmod", "binunit", "toxm", "xl", "xw")
 """What changes the meaning of the other values."""
 
+_SURFACE_POTENTIAL = 0.85
 _PREFIXES = ("", *SIZE_PREFIXES)
 _FIELD_WITH_THRESHOLD = {(3, 1): True, (3, 3): True, (4, 0): True, (4, 1): True, (3, 2): False}
 """By generation and mobmod: whether the mobility follows Vgst + 2·Vth, or Vgst alone."""
@@ -71,8 +74,11 @@ def translate(source: Source, card: Card) -> tuple[_Values, list[str]]:
     if values["u0"] > 1:
         _scale(values, "u0", 1e-4)  # BSIM takes a mobility above 1 to be in cm²/Vs.
     tox = values[source_name("tox", source.generation)]
-    for name in ("k1", "k2"):
-        _scale(values, name, tox / (values.get("toxm") or tox))
+    if (ratio := tox / (values.get("toxm") or tox)) != 1:
+        # Vth = vth0 − k1·√φ + k1·(tox/toxm)·√(φ − Vb) − k2·(tox/toxm)·Vb, and modelgen's toxm is its tox.
+        _add(values, "vth0", "k1", card.polarity.sign * (ratio - 1) * math.sqrt(_SURFACE_POTENTIAL))
+        _scale(values, "k1", ratio)
+        _scale(values, "k2", ratio)
     if not math.isclose(values["tnom"], card.tnom, abs_tol=0.01):
         notes.append(f"moved from tnom = {values['tnom']:.5g} K to {card.tnom:.5g} K by its temperature laws")
         _move_tnom(values, card.tnom / values["tnom"], card.polarity)

@@ -8,6 +8,7 @@ import typer
 
 from modelgen.cli.options import Jobs, Out, Temp, kelvin, number, optional_number
 from modelgen.cli.printing import console, print_notices, print_table
+from modelgen.cli.selection import Exclude, Keep
 from modelgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ def verify(
     widths: Annotated[_Text, typer.Option(help="Of one finger.", rich_help_panel=_RANGE)] = None,
     temps: Annotated[_Text, typer.Option(help="In °C, such as -40,125.", rich_help_panel=_RANGE)] = None,
     temp: Temp = None,
+    keep: Keep = None,
+    exclude: Exclude = None,
     jobs: Jobs = None,
 ) -> None:
     """Check any library against measurements and model QA. Exit status 1 if a check fails."""
@@ -69,6 +72,8 @@ def verify(
         scope=scope,
         qa=qa,
         temp=kelvin(temp),
+        keep=keep or (),
+        exclude=exclude or (),
         jobs=jobs,
     )
     _print(result)

@@ -58,9 +58,6 @@ def _sweeps(grid: Grid) -> Iterator[CvSweep]:
 
 
 def _zoomed(sweep: CvSweep, curve: Floats, count: int) -> Iterator[CvSweep]:
-    steps = shapes.step(curve)
-    for _ in range(count):
-        k = int(np.argmax(steps))
+    for k in shapes.highest(shapes.step(curve), count):
         ends = sweep.bias[max(k - 1, 0)], sweep.bias[min(k + 2, len(curve) - 1)]
         yield replace(sweep, bias=np.linspace(*ends, _FINE_POINTS))
-        steps[max(k - 2, 0) : k + 3] = -1

@@ -1,5 +1,6 @@
 """Rules on the shape of transfer and output curves."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,15 +19,18 @@ from modelgen.verify.qa.rules import Evidence, Finding
 
 VD, VG = 0, 1
 """Columns of a bias."""
-FINE_POINTS = 121
-SUSPECTS = 24
-"""The curves with the largest steps are swept again, finely, to tell a kink from a sharp bend."""
 
 _POINTS = 111
+_ZOOM = 10
+_STEPS_IN_KT = 6
+"""A fine sweep is _ZOOM times finer, and has at least this many steps in kT/q."""
+_SUSPECTS_A_CURVE = 3
+_SUSPICIOUS = 0.02
 _RESOLVED = 1e-11
 """Amperes. Smaller currents are within the solver's tolerance."""
 _SLOPE_FLOOR = 1e-2
-"""Per volt, times Id: a step in a slope much smaller than this is the solver's rounding."""
+"""Per volt, times Id."""
+_LEAST_SLOPE = 1e-7
 _ABOVE_LEAKAGE = 30
 _OFF = 1e-7
 """Amperes a square. Below this the channel may be off, and gate-induced leakage falls as Vg rises."""
@@ -60,7 +64,9 @@ class Swept:
 
     def around(self, k: int) -> Floats:
         """A fine sweep of the samples that gave ``step`` its value at ``k``."""
-        return np.linspace(self.bias[max(k - 1, 0)], self.bias[min(k + 3, len(self.y) - 1)], FINE_POINTS)
+        first, last = max(k - 1, 0), min(k + 3, len(self.y) - 1)
+        thermal = _STEPS_IN_KT * (self.x[last] - self.x[first]) * Q / (BOLTZMANN * self.temp)
+        return np.linspace(self.bias[first], self.bias[last], max(_ZOOM * (last - first), int(thermal)) + 1)
 
 
 def curve_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
@@ -118,23 +124,32 @@ def _percent_fall(current: Floats) -> Floats:
     return 100 * shapes.fall(current) / np.maximum(np.maximum.accumulate(current), 1000 * _RESOLVED)
 
 
-def _slope_step(curve: Swept) -> Floats:
-    """Steps in the slope, in per cent of the slope around them."""
-    scale = shapes.local_peak(curve.slope) + _SLOPE_FLOOR * np.abs(curve.y) + 1e3 * _RESOLVED
-    return np.append(100 * shapes.step(curve.slope[:-1]) / scale[:-1], 0)
+def _slope_floor(curve: Swept) -> Floats:
+    """A step in a slope much smaller than this is the solver's rounding."""
+    return _SLOPE_FLOOR * np.abs(curve.y) + _LEAST_SLOPE
 
 
 def _kinks(pool: Pool, dut: Dut, curves: Sequence[Swept], name: str) -> Iterator[Finding]:
-    """A bend that is merely sharp flattens when the sweep gets thirty times finer; a kink does not."""
-    steps = sorted(((_suspicion(curve), curve) for curve in curves), key=lambda pair: -pair[0].max())
-    suspects = [(curve, curve.around(int(np.argmax(step)))) for step, curve in steps[:SUSPECTS]]
-    currents = simulate_dc(pool, dut, [Sweeps(c.geometry, c.temp, [fine]) for c, fine in suspects])
-    for (curve, fine), (current,) in zip(suspects, currents, strict=True):
-        zoomed = replace(curve, bias=fine, y=current)
-        yield zoomed.finding(f"{name}_kink", _slope_step(zoomed), f"{name} (S)", zoomed.slope)
+    """A bend that is merely sharp flattens when it is swept again more finely; a kink does not."""
+    suspects = [(curve, [curve.around(k) for k in _suspects(curve)]) for curve in curves]
+    # One entry a device, so that its fine sweeps share an instance.
+    devices = itertools.groupby(suspects, key=lambda pair: (pair[0].geometry, pair[0].temp))
+    sweeps = [Sweeps(*spot, [points for _, fine in own for points in fine]) for spot, own in devices]
+    currents = itertools.chain.from_iterable(simulate_dc(pool, dut, sweeps))
+    for curve, fine in suspects:
+        zoomed = [replace(curve, bias=points, y=next(currents)) for points in fine]
+        yield max((_slope_step(part, name) for part in zoomed), key=lambda finding: finding.value)
 
 
-def _suspicion(curve: Swept) -> Floats:
-    """Steps in the logarithm of the slope, on which the subthreshold exponential is a straight line."""
-    floor = _SLOPE_FLOOR * np.abs(curve.y) + 1e3 * _RESOLVED
-    return shapes.step(np.arcsinh(curve.slope / floor)[:-1] + np.log(floor)[:-1])
+def _suspects(curve: Swept) -> list[int]:
+    """The largest steps in the slope's logarithm, on which the subthreshold exponential is straight."""
+    floor = _slope_floor(curve)
+    steps = shapes.step((np.arcsinh(curve.slope / floor) + np.log(floor))[:-1])
+    first, *others = shapes.highest(steps, _SUSPECTS_A_CURVE)
+    return [first, *(k for k in others if steps[k] > _SUSPICIOUS)]
+
+
+def _slope_step(curve: Swept, name: str) -> Finding:
+    scale = shapes.local_peak(curve.slope) + _slope_floor(curve)
+    steps = np.append(100 * shapes.step(curve.slope[:-1]) / scale[:-1], 0)
+    return curve.finding(f"{name}_kink", steps, f"{name} (S)", curve.slope)

@@ -32,3 +32,12 @@ def local_peak(y: Floats) -> Floats:
     """The largest magnitude among the four samples that ``step`` uses."""
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(y), (1, 2), "edge"), 4)
     return np.asarray(windows.max(axis=1))
+
+
+def highest(values: Floats, count: int) -> list[int]:
+    """Where the ``count`` largest values are, no two of them belonging to one step."""
+    left, found = values.copy(), []
+    for _ in range(count):
+        found.append(int(np.argmax(left)))
+        left[max(found[-1] - 2, 0) : found[-1] + 3] = -np.inf
+    return found
