@@ -103,7 +103,8 @@ def main():
     print_table(
         ["run", "λ µm", "Vdd", "measured MHz", "simulated", "with XL", "simulated/measured"],
         [[run, half * 1e6, vdd, f / 1e6, s / 1e6, x / 1e6, s / f] for run, vdd, f, half, s, x in rings],
-        f"{STAGES} unloaded stages, L 2λ, Wn {WIDTHS[Polarity.N]}λ, Wp {WIDTHS[Polarity.P]}λ, {DIFFUSION}λ of diffusion: a trend only",
+        f"{STAGES} unloaded stages, L 2λ, Wn {WIDTHS[Polarity.N]}λ, Wp {WIDTHS[Polarity.P]}λ, "
+        f"{DIFFUSION}λ of diffusion: a trend only",
     )
     measured, simulated = (np.log([ring[k] for ring in rings]) for k in (2, 4))
     print(f"rank correlation {spearmanr(measured, simulated)[0]:.2f}")

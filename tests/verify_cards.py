@@ -1,10 +1,10 @@
 """A sound 0.35 µm process, made up for the tests of verification, and ways to change it."""
 
 SOUND = {
-    "level": 49, "version": "3.3.0", "tox": 7.6e-9, "nch": 2e17, "vth0": 0.55, "k1": 0.55, "k2": 0.01, "k3": 0,
+    "level": 49, "version": "3.3.0", "tox": 7.6e-9, "nch": 2e17, "vth0": 0.55, "k1": 0.55, "k2": 0.01,
     "dvt0": 0.5, "nlx": 0, "u0": 420, "ua": 5e-10, "ub": 1e-18, "uc": 2e-11, "vsat": 1.1e5, "rdsw": 600,
     "eta0": 0.03, "etab": 0, "keta": 0, "pscbe2": 1e-9, "ua1": 0, "ub1": 0, "uc1": 0, "kt1": -0.3,
-    "cgdo": 2e-10, "cgso": 2e-10,
+    "k3": 0, "cgdo": 2e-10, "cgso": 2e-10,
 }  # fmt: skip
 
 

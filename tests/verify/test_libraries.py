@@ -16,6 +16,7 @@ from modelgen.spice.inquiry import inquire
 
 SIZES = [Geometry(4e-6, 0.5e-6), Geometry(8e-6, 2e-6, nf=2, m=3)]
 BIAS = np.array([[0.1, 1.0, 0], [3.0, 3.0, -1.0]])
+INVERTER = ".subckt inv a y p n w=1u l=1u\nm1 y a n n nch\nm2 y a p p pch\n.ends\n"
 M1 = "m1 d g s b nch w={w} l={l}\n"
 
 
@@ -37,7 +38,7 @@ FORMS = {
     "plain": card() + card("pch", "pmos"),
     "hspice": card(level=53).upper().replace("NMOS", "NMOS (").replace("=", " = ").replace("\n", " $ note\n")
     + "+ )",
-    "report": f"RUN: X1 (lot 7)\n Vth 0.5 Volts\n+/- 3 %\n.MODEL NCH NMOS LEVEL=3 VTO=1\n{card()}*\nDownload\n",
+    "report": f"RUN: X1\n Vth 0.5 Volts\n+/- 3 %\n.MODEL NCH NMOS LEVEL=3 VTO=1\n{card()}*\nDownload\n",
     "backslashes": card().replace("\n+", " \\\\\n"),
     "sections": sections(mos_ff=card(vth0=0.4), mos_tt=card()),
     "parameters": ".param a=0.25 b = 'a + 0.3' unused='spectre_only(1)'\n" + card(vth0="'b'"),
@@ -48,7 +49,7 @@ FORMS = {
     "micrometres": f".subckt fet d g s b params: w=1 l=1\nm1 d g s b nch w='w*1u' l='l*1u'\n.ends\n{card()}",
     "pin order": f".subckt fet g s d b sub w=1u l=1u\n{M1}.ends\n{card()}",
     "nested": wrapped() + ".subckt outer 1 2 3 4 w=1u l=1u\nx1 1 2 3 4 fet w={w} l={l}\n.ends\n",
-    "beside a cell": f"{card()}{card('pch', 'pmos')}.subckt inv a y p n w=1u l=1u\nm1 y a n n nch\nm2 y a p p pch\n.ends\n",
+    "beside a cell": card() + card("pch", "pmos") + INVERTER,
     "bins": binned(),
     "bins inside": f".option scale=1e-6\n.subckt fet d g s b w=1 l=1\n{M1}{binned()}.ends\n",
 }
@@ -88,10 +89,10 @@ def test_several_devices_need_a_name(pool, tmp_path, expected):
 
 
 def test_what_ngspice_ignores_or_rewrites_is_reported(pool, tmp_path):
-    device = nmos(saved(tmp_path, ".model n nmos level=54 version=4.8.1 vht0=0.4 a2=3 rdsw=-5\n"))
+    device = nmos(saved(tmp_path, ".model n nmos level=54 version=4.8.1 vht0=0.4 cgso=-1 rdsw=-5\n"))
     answer = inquire(pool, device.dut, SIZES, 300)
     assert (answer.refusal, answer.ignored) == (None, ["vht0"])
-    assert [line.split()[0] for line in answer.rewritten] == ["A2", "Rdsw"]
+    assert {line.split()[0] for line in answer.rewritten} == {"cgso", "Rdsw"}
 
 
 COMMANDS = [

@@ -50,7 +50,7 @@ def test_ioff_is_the_junction_leakage_of_an_ideal_switch(pool, tmp_path):
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
-    text = "Electrical rules\nParameter;Device;W (µm);L (nm);T (°C);Typ;Units\nIdss;pfet;2,5;130;125;-200;µA/µm\n"
+    text = "Rules\nParameter;Device;W (µm);L (nm);T (°C);Typ;Units\nIdss;pfet;2,5;130;125;-200;µA/µm\n"
     (spot,) = read_spots(saved(tmp_path, text, "rules.csv"))
     assert (spot.quantity, spot.polarity) == ("idsat", Polarity.P)
     assert (spot.geometry.l, spot.temp, spot.target) == pytest.approx((130e-9, 398.15, 5e-4))

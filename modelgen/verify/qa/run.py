@@ -25,14 +25,15 @@ class Subject:
     dut: Dut
     grid: Grid
     label: str = ""
-    """Its name in the outputs; by default the symbol's."""
+    """Follows the symbol's name in the outputs, such as a section's name."""
     corners: Mapping[str, Dut] = field(default_factory=dict)
     """The same device by corner: any of tt, ff, ss, fs and sf."""
     bins: Sequence[Bin] = ()
 
     @property
     def name(self) -> str:
-        return self.label or self.dut.symbol.name
+        name = self.dut.symbol.name
+        return self.label if name in self.label else f"{name} {self.label}".strip()
 
 
 def examine(pool: Pool, subject: Subject, limits: Mapping[str, float | None] | None = None) -> list[Verdict]:
