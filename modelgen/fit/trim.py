@@ -7,6 +7,7 @@ are a few factors that both cards share, on parameters that no direct current de
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,8 @@ from modelgen.data.devices import Polarity
 from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
 from modelgen.fit.coverage import is_at
-from modelgen.library.writer import card_dut
+from modelgen.library.dut import Dut
+from modelgen.library.writer import card_symbol, device_text
 from modelgen.models.card import Card
 from modelgen.spice.pool import Pool
 from modelgen.spice.ring import Oscillation, simulate_rings
@@ -59,13 +61,23 @@ _MOST_EVALUATIONS = 12
 class Trimmed:
     """The cards, the load to add to every stage, and the factors that gave them."""
 
-    cards: Mapping[Polarity, Card]
+    cards: Sequence[Card]
     load: float
     factors: Mapping[str, float]
     evaluations: int
 
     def ring(self, ring: Ring) -> Ring:
         return replace(ring, load=max(ring.load + self.load, 0.0))
+
+
+def ring_duts(cards: Sequence[Card]) -> dict[Polarity, Dut]:
+    """Where a polarity has a card for each temperature, a ring gets the nearest."""
+
+    def text(polarity: Polarity, temp: float) -> str:
+        own = (card for card in cards if card.polarity is polarity)
+        return device_text(min(own, key=lambda card: abs(card.tnom - temp)))
+
+    return {card.polarity: Dut(card_symbol(card), partial(text, card.polarity)) for card in cards}
 
 
 def rows_to_fit(rows: Sequence[MeasuredRing], tnom: float) -> list[MeasuredRing]:
@@ -81,24 +93,24 @@ def rows_to_fit(rows: Sequence[MeasuredRing], tnom: float) -> list[MeasuredRing]
 
 def trim_capacitances(
     pool: Pool,
-    cards: Mapping[Polarity, Card],
+    cards: Sequence[Card],
     rows: Sequence[MeasuredRing],
     held: Mapping[Polarity, Collection[str]],
 ) -> Trimmed:
     """Scale the capacitances in ``FACTORS``, except for the ``held`` parameters."""
-    free = {name for polarity, card in cards.items() for name in card.values.keys() - held[polarity]}
+    free = {name for card in cards for name in card.values.keys() - held[card.polarity]}
     usable = {kind: factor for kind, factor in FACTORS.items() if free & set(factor.parameters)}
     if not usable:
         raise InputError("no capacitance is left free to trim; trim the wire load, or nothing", "--rings")
 
     def trimmed(x: Floats) -> Trimmed:
         factors = dict(zip(usable, map(float, x), strict=True))
-        return Trimmed({p: _scaled(card, factors, held[p]) for p, card in cards.items()}, 0.0, factors, 0)
+        return Trimmed([_scaled(card, factors, held[card.polarity]) for card in cards], 0.0, factors, 0)
 
     return _solve(pool, rows, trimmed, list(usable.values()))
 
 
-def trim_wire(pool: Pool, cards: Mapping[Polarity, Card], rows: Sequence[MeasuredRing]) -> Trimmed:
+def trim_wire(pool: Pool, cards: Sequence[Card], rows: Sequence[MeasuredRing]) -> Trimmed:
     """Find one capacitance to add to the load of every stage of every ring."""
     untrimmed = _simulate(pool, Trimmed(cards, 0.0, {}, 0), rows)
     # The unit is the charge that the lightest stage switches, from P = C·Vdd²/(2·delay).
@@ -124,8 +136,8 @@ def _scaled(card: Card, factors: Mapping[str, float], held: Collection[str]) -> 
 
 
 def _simulate(pool: Pool, trimmed: Trimmed, rows: Sequence[MeasuredRing]) -> list[Oscillation]:
-    nmos, pmos = (card_dut(trimmed.cards[polarity]) for polarity in (Polarity.N, Polarity.P))
-    return simulate_rings(pool, nmos, pmos, [trimmed.ring(row.ring) for row in rows])
+    duts = ring_duts(trimmed.cards)
+    return simulate_rings(pool, duts[Polarity.N], duts[Polarity.P], [trimmed.ring(row.ring) for row in rows])
 
 
 def _solve(

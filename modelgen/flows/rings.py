@@ -8,10 +8,9 @@ from modelgen.data.rings import MeasuredRing
 from modelgen.data.units import engineering
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.optimiser import Estimate
-from modelgen.fit.stages import CardFit, StageRecord
-from modelgen.fit.trim import FACTORS, Trim, Trimmed, rows_to_fit, trim_capacitances, trim_wire
+from modelgen.fit.outcome import CardFit, StageRecord
+from modelgen.fit.trim import FACTORS, Trim, Trimmed, ring_duts, rows_to_fit, trim_capacitances, trim_wire
 from modelgen.library.dut import Dut
-from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.report.page import Block, Section, Supplement, Text
 from modelgen.report.rings import ring_plots, ring_table
@@ -50,31 +49,30 @@ def trim_to_rings(
     trim: Trim = "capacitances",
     constraints: Constraints | None = None,
 ) -> tuple[list[CardFit], Supplement]:
-    """Trim one card a polarity to the ``rows_to_fit``, and predict the other rows. No current changes."""
-    cards = {fit.card.polarity: fit.card for fit in fits}
-    before = compare_rings(pool, _duts(cards), rings)
+    """Trim the cards to the ``rows_to_fit``, and predict the other rows. No current changes.
+
+    The first card is at the nominal temperature. Any cards for other temperatures get the same factors.
+    """
+    cards = [fit.card for fit in fits]
+    before = compare_rings(pool, ring_duts(cards), rings)
     wanted = rows_to_fit(rings, fits[0].card.tnom) if trim != "none" else []
     chosen = [c.measured in wanted and not c.problem for c in before]
     rows = [row for row, use in zip(rings, chosen, strict=True) if use]
     if not rows:
         return list(fits), _fit_supplement(before, chosen, [], None)
-    given = {polarity: (constraints or Constraints()).of(polarity) for polarity in cards}
+    given = {polarity: (constraints or Constraints()).of(polarity) for polarity in Polarity}
     held = {polarity: [*own.fix, *own.bound] for polarity, own in given.items()}
     trimmed = trim_wire(pool, cards, rows) if trim == "wire" else trim_capacitances(pool, cards, rows, held)
     loaded = [replace(row, ring=trimmed.ring(row.ring)) for row in rings]
-    after = compare_rings(pool, _duts(trimmed.cards), loaded)
-    return [_record(fit, trimmed) for fit in fits], _fit_supplement(after, chosen, before, trimmed)
+    after = compare_rings(pool, ring_duts(trimmed.cards), loaded)
+    records = [_record(fit, card, trimmed.evaluations) for fit, card in zip(fits, trimmed.cards, strict=True)]
+    return records, _fit_supplement(after, chosen, before, trimmed)
 
 
-def _duts(cards: Mapping[Polarity, Card]) -> dict[Polarity, Dut]:
-    return {polarity: card_dut(card) for polarity, card in cards.items()}
-
-
-def _record(fit: CardFit, trimmed: Trimmed) -> CardFit:
-    card = trimmed.cards[fit.card.polarity]
+def _record(fit: CardFit, card: Card, evaluations: int) -> CardFit:
     moved = tuple(name for name, value in card.values.items() if value != fit.card.values[name])
     estimates = {**fit.estimates, **dict.fromkeys(moved, Estimate("fitted"))}
-    stage = StageRecord("rings", moved, evaluations=trimmed.evaluations)
+    stage = StageRecord("rings", moved, evaluations=evaluations)
     return replace(fit, card=card, estimates=estimates, stages=(*fit.stages, stage))
 
 

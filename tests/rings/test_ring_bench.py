@@ -8,7 +8,7 @@ from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
 from modelgen.fit.constraints import Constraints
-from modelgen.fit.stages import CardFit
+from modelgen.fit.outcome import CardFit
 from modelgen.fit.trim import rows_to_fit
 from modelgen.flows.rings import trim_to_rings, verify_rings
 from modelgen.library.dut import Dut, Symbol
@@ -167,3 +167,14 @@ def test_the_wire_trim_finds_the_load_and_keeps_the_cards(pool):
     assert supplement.figures["trim"]["load"] == pytest.approx(3e-15, rel=0.02, abs=0)
     assert supplement.figures["predicted"]["worst"] < 0.5
     assert [fit.card for fit in fits] == CARDS
+
+
+def test_a_cold_ring_gets_the_cold_cards(pool):
+    cold = [replace(card.updated({"u0": 3 * card.values["u0"]}), tnom=77.0) for card in CARDS]
+    rings = [RING, replace(RING, temp=77.0)]
+    rows = [
+        MeasuredRing(ring, delays(pool, cards, [ring])[0])
+        for ring, cards in zip(rings, (CARDS, cold), strict=True)
+    ]
+    _, supplement = trim_to_rings(pool, [CardFit(card) for card in (*CARDS, *cold)], rows, trim="none")
+    assert supplement.figures["predicted"] == {"count": 2, "mean": 0, "worst": 0}
