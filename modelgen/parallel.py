@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from queue import SimpleQueue
@@ -26,6 +27,7 @@ Value = TypeVar("Value")
 _ATTEMPTS = 3
 _WAITING_A_WORKER = 2
 _CLUSTER_TIMEOUT = 30
+_LOST = "the cluster was lost; the same command goes on from the last finished die"
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,10 @@ class Workers:
             running |= {self.submit(task): key for key, task in islice(waiting, room)}
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            for future in [future for future in running if future in done]:
                 if future.cancelled():
-                    raise SimulatorError("the cluster was lost; the same command goes on from here")
+                    raise SimulatorError(_LOST)
                 error = future.exception()
                 yield running.pop(future), error if isinstance(error, Exception) else future.result()
 
@@ -69,29 +72,31 @@ def cluster_workers(address: str, probe: Callable[[], str]) -> Iterator[Workers]
     """The workers of a Dask scheduler. ``probe`` must give the same answer on each as it does here."""
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError as error:
-        raise InputError(
-            "needs Dask; install it with: pip install 'modelgen[cluster]'", "--scheduler"
-        ) from error
+        hint = "needs Dask; install modelgen's 'cluster' extra, or: pip install distributed"
+        raise InputError(hint, "--scheduler") from error
     try:
+        get_address_host_port(address)  # A Client that is given a malformed address hangs on closing.
         client = Client(address, timeout=_CLUSTER_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from error
 
-    def count() -> int:
-        return sum(client.nthreads().values())
+    def ask(question: Callable[..., Value], *arguments: object) -> Value:
+        try:
+            return question(*arguments)
+        except Exception as error:  # Dask has no one class for a lost scheduler.
+            raise SimulatorError(f"{_LOST} ({error})") from error
 
     with client:
         try:
             client.wait_for_workers(1, timeout=_CLUSTER_TIMEOUT)
-            for worker, answer in client.run(probe, on_error="return").items():
-                if answer != probe():
-                    raise SimulatorError(
-                        f"the Dask worker {worker} should have {probe()}, but gives {answer!r}"
-                    )
-            yield Workers(client.get_executor(pure=False).submit, count)
         except TimeoutError as error:
             raise SimulatorError(f"the Dask scheduler at {address} has no workers") from error
+        for worker, answer in client.run(probe, on_error="return").items():
+            if answer != probe():
+                raise SimulatorError(f"the Dask worker {worker} should have {probe()}, but gives {answer!r}")
+        yield Workers(partial(ask, client.get_executor(pure=False).submit), lambda: sum(ask(client.nthreads).values()))
 
 
 class _Processes:

@@ -4,6 +4,8 @@ import os
 import shutil
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,6 +34,15 @@ def wafer(tmp_path_factory):
     return SimpleNamespace(lot=lot, truth=truth, result=result, typical=result.out / "typical")
 
 
+@pytest.fixture
+def in_process(monkeypatch):
+    """Fit dies in a thread, which spares starting Python again."""
+    with ThreadPoolExecutor(1) as thread:
+        workers = parallel.Workers(thread.submit, lambda: 1)
+        monkeypatch.setattr("modelgen.flows.batch.local_workers", lambda _: nullcontext(workers))
+        yield
+
+
 def test_the_spread_put_in_is_recovered(wafer, tmp_path):
     found = np.array([[c.merit.vth, c.merit.idsat] for c in wafer.result.fitted(Polarity.N).values()])
     assert np.all(np.abs(found - wafer.truth) < [0.005, 0.01 * wafer.truth[0, 1]])
@@ -56,7 +67,7 @@ def test_a_failed_die_is_listed_and_its_name_stays_text(wafer):
     assert stored["spread"][0]["sigma"] == pytest.approx(sigma)
 
 
-def test_an_interrupted_run_goes_on_to_the_same_cards(wafer, tmp_path):
+def test_an_interrupted_run_goes_on_to_the_same_cards(wafer, in_process, tmp_path):
     def interrupt(die, _done, _total):
         if die.name == "die2":
             raise KeyboardInterrupt
@@ -69,7 +80,7 @@ def test_an_interrupted_run_goes_on_to_the_same_cards(wafer, tmp_path):
     assert (tmp_path / "dies.csv").read_text() == (wafer.result.out / "dies.csv").read_text()
 
 
-def test_the_command_refits_only_a_die_that_changed(wafer, cli, tmp_path):
+def test_the_command_refits_only_a_die_that_changed(wafer, in_process, cli, tmp_path):
     lot, out = (
         shutil.copytree(wafer.lot, tmp_path / "lot"),
         shutil.copytree(wafer.result.out, tmp_path / "out"),
