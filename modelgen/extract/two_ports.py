@@ -1,0 +1,170 @@
+"""From the network files of a Dataset to de-embedded two-ports, with the gate at port 1."""
+
+import difflib
+import os
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from modelgen.data.dataset import Dataset, Excluded
+from modelgen.data.devices import Polarity
+from modelgen.data.network_facts import NetworkFacts, network_facts
+from modelgen.data.network_files import read_networks
+from modelgen.data.networks import Networks, gate_port
+from modelgen.data.two_ports import RfDataset, TwoPort
+from modelgen.errors import InputError
+from modelgen.extract.deembed import Dummies, deembed
+
+_DUMMY_ROLES = [field.name.replace("_", "-") for field in fields(Dummies)]
+_OTHER_CONFIGURATIONS = [{"g", "s"}, {"s", "d"}]
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    networks: Networks
+    facts: NetworkFacts
+
+    @property
+    def path(self) -> Path:
+        return self.networks.file
+
+
+def read_two_ports(data: Dataset) -> RfDataset:
+    """Read ``data.network_files`` and remove the pads with the dummies among them.
+
+    A device's file that cannot be used joins ``excluded``. A dummy that cannot be used stops the run, since
+    every result would be wrong without it.
+    """
+    by_role, excluded = _read(data)
+    notices, methods = list(data.notices), set()
+    for role in ("device", "swapped"):
+        for k, file in enumerate(by_role[role]):
+            dummies = _dummies(file, by_role)
+            methods.add(dummies.method if dummies else "none")
+            if dummies:
+                networks, told = deembed(file.networks, dummies)
+                by_role[role][k] = replace(file, networks=networks)
+                notices += told
+    if "none" in methods:
+        notices.append("no open dummy was found, so the S-parameters are taken to be de-embedded already")
+    devices, flipped = _gate_first(by_role["device"])
+    kept = {field.name: getattr(data, field.name) for field in fields(Dataset)}
+    kept |= {"excluded": (*data.excluded, *excluded), "notices": tuple(dict.fromkeys([*notices, *flipped]))}
+    return RfDataset(
+        **kept,
+        two_ports=_merged(devices),
+        swapped=_merged(by_role["swapped"]),
+        deembedding=", ".join(sorted(methods)),
+    )
+
+
+def with_size_and_bias(data: RfDataset) -> RfDataset:
+    """Only the two-ports that can be simulated; the files of the others join ``excluded``."""
+    kept, excluded = [], list(data.excluded)
+    for t in data.two_ports:
+        if t.size is not None and np.isfinite(t.bias).all():
+            kept.append(t)
+            continue
+        missing = "width and length" if t.size is None else "gate and drain voltage"
+        reason = f"gives no {missing}; state them in a comment, the file name or the project TOML"
+        excluded += [Excluded(file, reason) for file in t.files]
+    return replace(data, two_ports=tuple(kept), excluded=tuple(excluded))
+
+
+def _read(data: Dataset) -> tuple[dict[str, list[_File]], list[Excluded]]:
+    by_role: dict[str, list[_File]] = defaultdict(list)
+    excluded = []
+    for path in data.network_files:
+        networks = read_networks(path).band(1e-3, np.inf)  # A point at 0 Hz shows no capacitance.
+        facts = network_facts(networks, data)
+        if networks.s.shape[-1] != 2 or not len(networks.freq):
+            excluded.append(Excluded(path, "is not a two-port above 0 Hz"))
+        elif facts.role == "device" and set(networks.ports) in _OTHER_CONFIGURATIONS:
+            excluded.append(Excluded(path, "is not a common-source two-port; see 'modelgen threeport'"))
+        else:
+            by_role[facts.role].append(_File(networks, facts))
+    return by_role, excluded
+
+
+def _dummies(device: _File, by_role: Mapping[str, Sequence[_File]]) -> Dummies | None:
+    """Of each kind, the dummy nearest to the device: by folder, then size, temperature and name."""
+
+    def nearness(dummy: _File) -> tuple[float, ...]:
+        theirs, ours = dummy.path.absolute().parent, device.path.absolute().parent
+        return (
+            len(os.path.commonpath([theirs, ours])),
+            -len(theirs.parts),
+            (dummy.facts.size == device.facts.size) + 0.5 * (dummy.facts.size is None),
+            -round(abs(dummy.facts.temp - device.facts.temp)),
+            difflib.SequenceMatcher(None, dummy.path.stem, device.path.stem).ratio(),
+        )
+
+    chosen = {
+        role.replace("-", "_"): max(by_role[role], key=nearness).networks
+        for role in _DUMMY_ROLES
+        if by_role.get(role)
+    }
+    if chosen and "open" not in chosen:
+        raise InputError("is a dummy that cannot be used without an open", next(iter(chosen.values())).file)
+    if "input_lead" in chosen:
+        chosen.pop("short", None)
+    return Dummies(**chosen) if chosen else None
+
+
+def _gate_first(files: Sequence[_File]) -> tuple[list[_File], list[str]]:
+    """A file whose data do not show the gate, such as one of a device that is off, goes with its folder."""
+    ports = [gate_port(file.networks) for file in files]
+    votes = Counter((file.path.parent, port) for file, port in zip(files, ports, strict=True))
+    turned, notices = [], []
+    for file, port in zip(files, ports, strict=True):
+        if port == 2 or (port is None and votes[file.path.parent, 2] > votes[file.path.parent, 1]):
+            notices.append(f"{file.path.name}: port 2 is the gate, so the ports were exchanged")
+            file = replace(file, networks=file.networks.flipped())
+        turned.append(file)
+    return turned, notices
+
+
+def _merged(files: Sequence[_File]) -> tuple[TwoPort, ...]:
+    """Join the files of one device, temperature and frequency grid: Touchstone has a file a bias."""
+    groups: dict[Hashable, list[_File]] = defaultdict(list)
+    for file in files:
+        facts = file.facts
+        alone = None if np.isfinite(facts.bias).all() else file.path
+        where = None if facts.size else file.path.parent
+        grid = file.networks.freq.round().tobytes()
+        groups[_polarity(file, files), facts.size, facts.temp, facts.site, where, alone, grid].append(file)
+    return tuple(_two_port(_polarity(group[0], files), group) for group in groups.values())
+
+
+def _polarity(file: _File, files: Sequence[_File]) -> Polarity:
+    """As stated, or by the sign of the drain voltage: the file's own, or at Vd = 0 that of its neighbours."""
+    if file.facts.polarity:
+        return file.facts.polarity
+    drain = np.nansum(file.facts.bias[:, 0]) or sum(
+        np.nansum(other.facts.bias[:, 0])
+        for other in files
+        if (other.path.parent, other.facts.size) == (file.path.parent, file.facts.size)
+    )
+    return Polarity.P if drain < 0 else Polarity.N
+
+
+def _two_port(polarity: Polarity, files: Sequence[_File]) -> TwoPort:
+    bias, current = np.vstack([f.facts.bias for f in files]), np.concatenate([f.facts.id for f in files])
+    # File names often give a PMOS's voltages and current without their signs.
+    voltage_sign = 1 if np.nansum(bias[:, :2]) > 0 else polarity.sign
+    current_sign = 1 if np.nansum(current) > 0 else polarity.sign
+    first = files[0]
+    return TwoPort(
+        polarity,
+        first.facts.size,
+        first.facts.temp,
+        first.networks.freq,
+        voltage_sign * bias + 0.0,
+        current_sign * current,
+        np.concatenate([f.networks.y for f in files]),
+        tuple(f.path for f in files),
+        first.facts.site,
+    )
