@@ -1,0 +1,90 @@
+"""The RF subcircuit's elements from the direct extraction, and its core's velocity and mobility."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from modelgen.constants import EPS_OX
+from modelgen.data.dataset import Dataset
+from modelgen.data.two_ports import RfDataset, TwoPort
+from modelgen.errors import InputError
+from modelgen.extract.mobility import effective_mobility, gate_capacitance
+from modelgen.extract.rf import LINEAR_VD, gate_sweeps, resistances, velocity_study
+from modelgen.extract.small_signal import LEAST_FREQUENCIES
+from modelgen.models.card import Card
+
+_OUTSIDE = 0.3
+"""The share of the series resistance that starts outside the core. DC data cannot tell the two apart."""
+
+
+def seed(card: Card, data: Dataset) -> Card:
+    """The elements around the core."""
+    if not isinstance(data, RfDataset):
+        return card
+    nominal = [t for t in _nearest(data.two_ports, card.tnom) if len(t.freq) >= LEAST_FREQUENCIES]
+    if not nominal:
+        return card
+    shortest = min(nominal, key=lambda t: (t.geometry.l, -t.geometry.w))
+    series, g = resistances(shortest, data.swapped), shortest.geometry
+    sheet = g.finger / (12 * g.l)
+    finger = series["rg"].value * g.nf * g.m
+    rgsh = min(card.values["rgsh"], finger / sheet)
+    rest = (finger - rgsh * sheet) / 2
+    outside = _OUTSIDE * min(card.values["rdsw"], 1e6 * g.w * g.m * (series["rs"].value + series["rd"].value))
+    return card.seeded(
+        {"rgsh": rgsh, "rgcon": rest, "rgw": rest * g.finger}
+        | {"rdswx": outside, "rdsw": card.values["rdsw"] - outside}
+    )
+
+
+def seed_transport(card: Card, data: RfDataset) -> Card:
+    """For a core with no DC fit behind it: mobility after Lee and Yu, and the velocity after Jung."""
+    sweeps = [sweep for _, sweep in gate_sweeps(_nearest(data.two_ports, card.tnom))]
+    if sweeps:
+        with suppress(InputError):  # Without this seed, the fit starts from the currents alone.
+            card = card.seeded(effective_mobility(sweeps).for_card(card.process.tox, field_has_vth(card)))
+    study = velocity_study(data.two_ports, data.swapped, card.tnom)
+    return (
+        card.seeded({"vsat": float(study.veff[np.argmin(np.abs(study.temps - card.tnom))])})
+        if study
+        else card
+    )
+
+
+def seed_vsat_law(card: Card, data: RfDataset) -> Card:
+    """Both laws' shapes from Jung's velocities, scaled to the card's own vsat."""
+    study = velocity_study(data.two_ports, data.swapped, card.tnom)
+    if study is None or study.laws is None:
+        return card
+    laws = {name: value.value for name, value in study.laws.values.items()}
+    vsat = card.at_size("vsat", card.process.lmin, card.process.wmin)
+    values = {"at": laws["at"] / laws["vsat"] * min(vsat, card.values["vsat"])}
+    if "bt" in laws:
+        values |= {"bt": laws["bt"], "vsatfloor": laws["vsat0"] / laws["vsat_exp"]}
+    return card.seeded(values)
+
+
+def oxide_thickness(two_ports: Sequence[TwoPort]) -> float | None:
+    """From the gate capacitance of the longest device in strong inversion, less its overlap when off."""
+    linear = [t.biases(t.vd <= LINEAR_VD) for t in two_ports if np.sum(t.vd <= LINEAR_VD) > 1]
+    if not linear:
+        return None
+    t = max(linear, key=lambda t: t.geometry.l)
+    t = t.biases(np.array([np.argmin(t.vg), np.argmax(t.vg)]))
+    off, on = gate_capacitance(t.freq, t.y[..., 0, 0])
+    overlap = 2 * abs(float(np.median(t.y[0, :, 0, 1].imag / (2 * math.pi * t.freq))))
+    area = t.geometry.w * t.geometry.l * t.geometry.m
+    return EPS_OX * area / float(on - overlap) if on > 2 * max(off, overlap) else None
+
+
+def field_has_vth(card: Card) -> bool:
+    """Whether the card's mobility law has Vgst + 2·Vth for its field."""
+    options = card.family.definition.options
+    return (options.get("level"), options.get("mobmod")) != (8, 2)
+
+
+def _nearest(two_ports: Sequence[TwoPort], temp: float) -> list[TwoPort]:
+    gap = min(abs(t.temp - temp) for t in two_ports)
+    return [t for t in two_ports if abs(t.temp - temp) <= gap + 3]
