@@ -8,8 +8,8 @@ from pathlib import Path
 
 from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.quantities import quantity, unit_of
-from modelgen.data.table import Column, Table, plain_name, read_table
+from modelgen.data.quantities import decimal_mark, quantity, unit_of
+from modelgen.data.table import Column, plain_name, read_table
 
 UNITS = {"vth": "V", "idsat": "A", "idlin": "A", "ioff": "A", "ft": "Hz"}
 """By quantity."""
@@ -71,18 +71,19 @@ def read_spots(path: Path, temp: float | None = None) -> list[Spot]:
     table = read_table(path, _COLUMNS)
     numbers = {c.name: table.numbers(c.name) for c in _COLUMNS if c.unit or c.name in ("nf", "m")}
     texts = {column.name: table.text(column.name) for column in _COLUMNS}
+    mark = decimal_mark(_PER_WIDTH.sub("", cell) for cells in texts.values() for cell in cells)
     spots = []
     for row in range(len(table)):
         known = {name: float(values[row]) for name, values in numbers.items() if not math.isnan(values[row])}
         cells = {name: column[row] for name, column in texts.items()}
         try:
-            spots.append(_spot(table, cells, {"temp": temp or ROOM} | known))
+            spots.append(_spot(mark, cells, {"temp": temp or ROOM} | known))
         except ValueError as error:
             raise table.error(str(error), row) from error
     return spots
 
 
-def _spot(table: Table, cells: Mapping[str, str], numbers: Mapping[str, float]) -> Spot:
+def _spot(mark: str | None, cells: Mapping[str, str], numbers: Mapping[str, float]) -> Spot:
     name = _QUANTITIES.get(plain_name(cells["quantity"]))
     if name is None:
         raise ValueError(f"{cells['quantity']!r} is not one of {', '.join(UNITS)}")
@@ -101,7 +102,7 @@ def _spot(table: Table, cells: Mapping[str, str], numbers: Mapping[str, float]) 
         name,
         polarity,
         size,
-        *_limits(table, cells, name, polarity, size),
+        *_limits(mark, cells, name, polarity, size),
         temp=numbers["temp"],
         vdd=sizes.get("vdd"),
         vd=sizes.get("vd"),
@@ -113,7 +114,7 @@ def _spot(table: Table, cells: Mapping[str, str], numbers: Mapping[str, float]) 
 
 
 def _limits(
-    table: Table, cells: Mapping[str, str], name: str, polarity: Polarity, size: Geometry
+    mark: str | None, cells: Mapping[str, str], name: str, polarity: Polarity, size: Geometry
 ) -> tuple[float | None, float | None, float | None]:
     """The target and the two limits. A PMOS's may be written as magnitudes or with their signs."""
 
@@ -124,7 +125,7 @@ def _limits(
         bare, unit = _PER_WIDTH.sub("", cell), _PER_WIDTH.sub("", cells["unit"])
         per = _PER_WIDTH.search(cell if unit_of(bare) else cells["unit"])
         widths = size.m * size.w / (1e-3 if per[1] in "mM" else 1e-6) if per else 1.0
-        return widths * quantity(bare, UNITS[name], unit, table.mark)
+        return widths * quantity(bare, UNITS[name], unit, mark)
 
     target, low, high = map(value, _VALUES)
     given = [v for v in (target, low, high) if v is not None]
@@ -138,9 +139,7 @@ def _limits(
     if tolerance and target is not None and low is None and high is None:
         relative = tolerance.endswith("%")
         cells = {**cells, "tolerance": tolerance}
-        margin = (
-            abs(target) * quantity(tolerance, "%", "", table.mark) / 100 if relative else value("tolerance")
-        )
+        margin = abs(target) * quantity(tolerance, "%", "", mark) / 100 if relative else value("tolerance")
         low, high = target - (margin or 0), target + (margin or 0)
     if low is not None and high is not None and low > high:
         raise ValueError("min is above max")

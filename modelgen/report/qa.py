@@ -15,8 +15,11 @@ def outcome_flag(check: Check) -> Text:
 
 
 def checks_table(checks: Sequence[Check], caption: str = "") -> Table:
-    rows = [[outcome_flag(c), c.group, c.name, c.value, c.limit, c.unit, c.detail] for c in checks]
-    return Table(["result", "group", "check", "value", "limit", "unit", "detail"], rows, caption)
+    grouped = len({check.group for check in checks}) > 1
+    rows = [
+        [outcome_flag(c), *[c.group] * grouped, c.name, c.value, c.limit, c.unit, c.detail] for c in checks
+    ]
+    return Table(["result", *["group"] * grouped, "check", "value", "limit", "unit", "detail"], rows, caption)
 
 
 def tally_text(checks: Sequence[Check]) -> Text:

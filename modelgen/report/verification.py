@@ -129,7 +129,7 @@ def _summary(result: Verification) -> list[Block]:
         tally_text(result.checks),
         Text(f"{result.library}{section}: {devices}, simulated in ngspice {result.ngspice}."),
         Table(["result", "group", "pass", "fail", "only reported"], rows),
-        *([checks_table(failed, "What fails")] if failed else []),
+        *([checks_table(failed, f"What fails, in {', '.join(_by_group(failed))}")] if failed else []),
         *(Text(notice, "warning") for notice in result.notices),
         *(
             [Section("Files left out", [excluded_table(excluded)], True, str(len(excluded)))]

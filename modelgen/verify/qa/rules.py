@@ -97,5 +97,5 @@ def _verdict(group: str, rule: Rule, findings: list[Finding], limit: float | Non
     detail = f"{rule.measure}: {worst.where}" if worst.value or failures else rule.measure
     if len(failures) > 1:
         detail += f"; {len(failures)} of {len(findings)} curves fail"
-    passed = None if limit is None else not failures
-    return Verdict(Check(group, rule.title, passed, worst.value, limit, rule.unit, detail), worst, failures)
+    passed, name = None if limit is None else not failures, f"{rule.title} ({worst.rule})"
+    return Verdict(Check(group, name, passed, worst.value, limit, rule.unit, detail), worst, failures)
