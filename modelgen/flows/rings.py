@@ -82,7 +82,7 @@ def _fit_supplement(
     before: Sequence[RingComparison],
     trimmed: Trimmed | None,
 ) -> Supplement:
-    summary = [_what_changed(trimmed)] if trimmed else []
+    summary = [_what_changed(trimmed)] if trimmed else ["Nothing was trimmed to the rings."]
     figures: dict[str, object] = {"trim": trimmed and {"factors": trimmed.factors, "load": trimmed.load}}
     tables: list[Block] = []
     for name, fitted in (("fitted", True), ("predicted", False)):
@@ -120,12 +120,17 @@ def _agreement(title: str, comparisons: Sequence[RingComparison]) -> list[str]:
 
 
 def _problems(comparisons: Sequence[RingComparison]) -> list[str]:
-    troubled = [c for c in comparisons if c.problem]
-    if not troubled:
-        return []
-    return [
-        f"Rings with a problem: {len(troubled)}, such as {troubled[0].measured.label}: {troubled[0].problem}."
-    ]
+    lines = []
+    if troubled := [c for c in comparisons if c.problem]:
+        first = troubled[0]
+        lines.append(
+            f"Rings with a problem: {len(troubled)}, such as {first.measured.label}: {first.problem}."
+        )
+    if unmeasured := sum(not c.measured.delay and not c.measured.problem for c in comparisons):
+        lines.append(
+            f"Rings only simulated, for want of a delay, frequency, period or capture: {unmeasured}."
+        )
+    return lines
 
 
 def _checks(

@@ -108,6 +108,7 @@ def test_verify_judges_delays_and_names_harmonics_and_dead_rings(pool, tmp_path)
     assert "harmonic mode, with 3 edges" in verdicts(MeasuredRing(RING, delay / 3.1))[1]
     assert verdicts(near, MeasuredRing(replace(RING, vdd=0.02), 1e-6))[0] == [True, True, False]
     assert verdicts(near, MeasuredRing(RING, None, problem="the ring is dead"))[0] == [True, True, None]
+    assert "only simulated" in verdicts(MeasuredRing(RING, None))[1]
     with pytest.raises(InputError, match="no PMOS"):
         verify_rings(pool, {Polarity.N: DUTS[Polarity.N]}, [near])
 
