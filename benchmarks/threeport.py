@@ -20,13 +20,17 @@ import numpy as np
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.load import load
 from modelgen.data.network_files import write_networks
 from modelgen.data.networks import Z0, Networks
-from modelgen.data.threeport import read_y
+from modelgen.data.threeport import read_three_port, read_y
 from modelgen.extract.threeport.analysis import Settings
 from modelgen.extract.threeport.matrix import PORTS, matrix_error, scattering
+from modelgen.fit.outcome import CardFit
 from modelgen.flows.threeport import Files, process, read, write
+from modelgen.flows.threeport_fit import fit_three_port
 from modelgen.library.dut import Dut, Symbol
+from modelgen.report.result import read_result
 from modelgen.spice.ac import AcSweeps, simulate_ac
 from modelgen.spice.pool import Pool
 
@@ -115,12 +119,27 @@ def grid(scratch: Path) -> bool:
     return passed
 
 
+def refine(scratch: Path, fitted: Path) -> bool:
+    write(process(read(simulated_files(), DELAY), scratch, Settings()))
+    stored = read_result(fitted)
+    data = load([Path(entry["file"]) for entry in stored.content["inputs"]])
+    with Pool(1) as pool:
+        fits = [CardFit(card) for card in stored.sections["tt"]]
+        supplement = fit_three_port(pool, fits, read_three_port(scratch), data)[1]
+    print(*supplement.summary, sep="\n")
+    errors = [step["y_error"].max() for step in supplement.figures["steps"].values()]
+    return errors[-1] < errors[0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["accuracy", "grid"])
+    parser.add_argument("--fit", type=Path)
+    arguments = parser.parse_args()
     parts = {"accuracy": accuracy, "grid": grid}
     with tempfile.TemporaryDirectory() as scratch:
-        passed = [parts[name](Path(scratch)) for name in parser.parse_args().parts]
+        passed = [parts[name](Path(scratch)) for name in arguments.parts]
+        passed += [refine(Path(scratch), arguments.fit)] if arguments.fit else []
     sys.exit(not all(passed))
 
 

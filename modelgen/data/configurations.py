@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.arrays import Floats, Indices
-from modelgen.constants import ROOM
+from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.facts import OPTION, Facts
 from modelgen.data.mdm import Mdm
 from modelgen.data.mdm_iv import header_facts
+from modelgen.data.network_facts import network_facts
 from modelgen.data.network_files import read_networks
 from modelgen.data.networks import Networks, describe_band
 from modelgen.data.touchstone import is_touchstone
-from modelgen.data.units import parse_number
 from modelgen.errors import InputError
 
 _DECIMALS = 4
@@ -62,8 +63,8 @@ def read_two_port(path: Path) -> Networks:
             raise InputError(f"has {part.s.shape[-1]} port(s), and a two-port is needed", part.file)
         if len(part.freq) != len(first.freq) or not part.has_grid(first.freq):
             raise InputError(f"its frequencies are not those of {first.file.name}", part.file)
-        if len(parts) > 1 and not (part.variables and part.variables.keys() == first.variables.keys()):
-            raise InputError("needs its bias in a comment, such as '! Vg=1.2 Vd=0.6'", part.file)
+        if len(parts) > 1 and not part.variables:
+            raise InputError("needs Vg and Vd in its name or in a comment, as '! Vg=1.2 Vd=0.6'", part.file)
     if len(parts) == 1:
         return first
     variables = {name: np.concatenate([part.variables[name] for part in parts]) for name in first.variables}
@@ -116,32 +117,31 @@ def identify(
     configurations: Mapping[str, Networks], bias: Floats, geometry: Geometry | None, temp: float | None
 ) -> Identity:
     """From the GD file's header. ``geometry`` and ``temp`` are for files that give none."""
-    stated = {name: _stated(networks) for name, networks in configurations.items()}
+    stated = {name: _stated(networks, temp) for name, networks in configurations.items()}
     notices = tuple(
         f"{configurations[name].file.name} states another size or temperature; the GD file's are used"
         for name, own in stated.items()
         if any(mine and first and mine != first for mine, first in zip(own, stated["gd"], strict=True))
     )
     polarity = Polarity.P if bias[:, :2].sum() < 0 else Polarity.N
-    return Identity(polarity, stated["gd"][0] or geometry, stated["gd"][1] or temp or ROOM, notices)
+    return Identity(polarity, stated["gd"][0] or geometry, stated["gd"][1], notices)
 
 
-def _stated(networks: Networks) -> tuple[Geometry | None, float | None]:
-    facts = header_facts(Mdm(networks.file, {}, {}, dict(networks.values), []))
-    sized = facts.number("w") and facts.number("l")
-    return facts.geometry(networks.file) if sized else None, facts.temperature(networks.file)
+def _stated(networks: Networks, temp: float | None) -> tuple[Geometry | None, float]:
+    file = files_of(networks.file)[0]
+    header = Facts() if is_touchstone(file) else header_facts(Mdm(file, {}, {}, dict(networks.values), []))
+    known = Dataset(network_facts={file: header.over(Facts.of(OPTION, {"temp": temp}))})
+    facts = network_facts(replace(networks, file=file), known)
+    return facts.size, facts.temp
 
 
 def _with_stated_bias(networks: Networks) -> Networks:
-    """A Touchstone file can give its bias only in a comment."""
-    stated = {}
-    for name in _VOLTAGES:
-        if name not in networks.variables and name.upper() in networks.values:
-            try:
-                stated[name] = np.full(len(networks), parse_number(networks.values[name.upper()]))
-            except ValueError as error:
-                raise InputError(f"{name}: {error}", networks.file) from error
-    return replace(networks, variables={**networks.variables, **stated})
+    """A Touchstone file can give its bias only in a comment or in its name."""
+    if not is_touchstone(networks.file):
+        return networks
+    bias = network_facts(networks, Dataset()).bias
+    stated = dict(zip(("vds", "vgs", "vbs"), bias.T, strict=True))
+    return replace(networks, variables=stated) if np.isfinite(bias).all() else networks
 
 
 def _rows(networks: Networks) -> dict[Bias, int]:
