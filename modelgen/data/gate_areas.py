@@ -19,8 +19,11 @@ def with_true_lengths(curves: Sequence[CvCurve]) -> tuple[list[CvCurve], list[st
     """
     gates = [curve for curve in curves if curve.high == "g" and curve.capacitance.max() > 0]
     corrected, notices = {}, []
+    medians = {
+        p: np.median([_density(c) for c in gates if c.polarity is p]) for p in {c.polarity for c in gates}
+    }
     for curve in gates:
-        usual = np.median([_density(other) for other in gates if other.polarity is curve.polarity])
+        usual = medians[curve.polarity]
         twins = (other for other in gates if _is_twin(curve, other) and abs(_density(other) - usual) < _RIGHT)
         if abs(_density(curve) - usual) > _WRONG and (twin := next(twins, None)):
             corrected[curve] = replace(curve, geometry=twin.geometry)

@@ -1,7 +1,7 @@
 """Which files measure the same transistor."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from modelgen.data.devices import Curve, Device, Geometry, Polarity
 from modelgen.data.names import other_words
 
 _SAME_SET_UP = 0.8
+_SAME_TEMPERATURE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,25 +25,37 @@ class Measurement:
         return self.device.curves[0].file
 
 
-def devices_of(measurements: Iterable[Measurement]) -> list[Device]:
+def devices_of(measurements: Sequence[Measurement]) -> list[Device]:
     """One device for each polarity, size, temperature and site, in the order of the files.
 
     Files that name no site belong together unless they repeat a set-up; then their names tell them apart.
     """
     groups: dict[tuple[Polarity, float, float, int, float, float, str], list[Measurement]] = defaultdict(list)
+    settings = _chuck_settings([measurement.device.temp for measurement in measurements])
     for measurement in measurements:
         d, g = measurement.device, measurement.device.geometry
-        groups[d.polarity, g.w, g.l, g.nf, g.m, d.temp, d.site].append(measurement)
-    return [_joined(members, site) for group in groups.values() for site, members in _sites(group).items()]
+        groups[d.polarity, g.w, g.l, g.nf, g.m, settings[d.temp], d.site].append(measurement)
+    return [
+        _joined(members, key[5], site)
+        for key, group in groups.items()
+        for site, members in _sites(group).items()
+    ]
 
 
-def _joined(members: Sequence[Measurement], site: str) -> Device:
+def _chuck_settings(temps: Sequence[float]) -> dict[float, float]:
+    """For each temperature, the most common one beside it: 300 K and 27 °C are one setting."""
+    settings: dict[float, float] = {}
+    for temp, _ in Counter(sorted(temps)).most_common():
+        settings[temp] = next((s for s in settings.values() if abs(s - temp) < _SAME_TEMPERATURE), temp)
+    return settings
+
+
+def _joined(members: Sequence[Measurement], temp: float, site: str) -> Device:
     first = members[0].device
     geometry: Geometry = next((m.device.geometry for m in members if m.device.geometry.ad), first.geometry)
     curves = tuple(curve for member in members for curve in member.device.curves)
-    return Device(
-        first.polarity, geometry, first.temp, curves, f"{first.site} {site}".strip(), origin=first.origin
-    )
+    site = "".join(c if c.isprintable() else " " for c in f"{first.site} {site}").strip()
+    return Device(first.polarity, geometry, temp, curves, site, origin=first.origin)
 
 
 def _sites(group: Sequence[Measurement]) -> Mapping[str, Sequence[Measurement]]:

@@ -26,7 +26,7 @@ def _current(name: str, *terminals: str, also: tuple[str, ...] = ()) -> Column:
 
 
 _COLUMNS = (
-    _current("id", "drain", also=("ids", "isd", "abs id", "id abs", "abs ids")),
+    _current("id", "drain", also=("ids", "isd")),
     _current("ig", "gate", also=("igs",)),
     _current("ib", "bulk", "body", "sub", "subs", "substrate", also=("ibs",)),
     _voltage("vg", "gate"),

@@ -220,12 +220,11 @@ def _temperatures(table: Table) -> Floats:
     heading, values = table.headings["temp"], table.numbers("temp")
     if not heading.unit and not heading.column.assume:
         cells = table.text("temp")
-        bare = next((k for k in np.flatnonzero(values > HOTTEST_BARE) if not unit_of(cells[k])), None)
-        if bare is not None or (
-            len(heading.text) == 1 and not unit_of(cells[0]) and len(set(cells)) > len(cells) / 2
-        ):
-            cause = f"{heading.text} needs a unit in its heading, such as (C) or (K)"
-            raise table.error(cause, int(bare or 0))
+        if len(heading.text) == 1 and np.mean(np.diff(values, prepend=-np.inf) > 0) > 0.75:
+            return np.full(len(values), np.nan)  # A "t" that keeps rising is the time.
+        for k in np.flatnonzero(values > HOTTEST_BARE).tolist():
+            if not unit_of(cells[k]):
+                raise table.error(f"{heading.text} needs a unit in its heading, such as (C) or (K)", k)
     known = np.sort(values[~np.isnan(values)])
     for cluster in (
         np.split(known, np.flatnonzero(np.diff(known) >= _TEMPERATURE_GAP) + 1) if len(known) else []

@@ -48,6 +48,9 @@ def mdm_records(mdm: Mdm, source: Source) -> list[Record]:
     known = iv_names(source)
     variables = {name for block in mdm.blocks for name in (*block.fixed, *block.columns)}
     names = {name: known[plain_name(name)].name for name in sorted(variables) if plain_name(name) in known}
+    for variable, words in mdm.inputs.items():
+        if names.get(variable) in ("vg", "vd", "vb") and words[2:3] in (["S"], ["s"]):
+            names[variable] += "s"  # Applied from the source, not from ground.
     if "id" not in names.values() or {"vbe", "vc", "vce"} & variables:
         raise NoMeasurementError("holds no drain current, capacitance or S-parameters", mdm.path)
     groups: dict[tuple[tuple[str, float], ...], list[Block]] = defaultdict(list)

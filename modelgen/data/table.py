@@ -82,6 +82,8 @@ class Table:
         if name not in self:
             return np.full(len(self), default)
         heading, cells = self.headings[name], self.text(name)
+        if not self._has_commas and (plain := _plain_numbers(heading, cells)) is not None:
+            return plain
         known = {cell: row for row, cell in reversed(list(enumerate(cells)))}
         self._check_units(heading, known)
         mark = (decimal_mark(known) or self.mark) if self._has_commas else "."
@@ -229,6 +231,18 @@ def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
     if match := _SUFFIXED.fullmatch(cell):
         yield plain_name(match[1]), match[2], False
     yield plain_name(cell), "", False
+
+
+def _plain_numbers(heading: Heading, cells: Sequence[str]) -> Floats | None:
+    """The quick way for a long column of numbers that need no conversion."""
+    unit = heading.column.unit
+    if unit in ("m", "K") or (heading.unit or heading.column.assume or unit) != unit:
+        return None
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
 
 
 def _has_number(row: Row) -> bool:

@@ -63,6 +63,7 @@ SAME = {
         "Vg Vd Vb Id",
         " ",
     ),
+    "time beside them": table([(0.3 * k, *row) for k, row in enumerate(ROWS)], "t,Vg,Vd,Vb,Id"),
     "descending": table(ROWS[::-1]),
     "double": table(points(gates=[*GATES, *GATES[::-1]])),
     "double without a repeated turn": table(points(gates=[*GATES, *GATES[-2::-1]])),

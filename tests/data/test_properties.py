@@ -83,7 +83,8 @@ def test_projects_round_trip(w, l, nf, celsius, site):
         (device,) = load([project(Path(folder), entry)]).devices
     found = device.geometry.w * 1e9, device.geometry.l * 1e9, device.geometry.nf, device.temp - 273.15
     assert found == pytest.approx((w, l, nf, celsius), abs=1e-6)
-    assert device.site == site.strip()
+    assert device.site.isprintable()
+    assert device.site == site.strip() or not site.isprintable()
 
 
 SAMPLES = {

@@ -55,7 +55,7 @@ def test_a_missing_temperature_is_the_option_or_else_announced(tmp_path):
 def test_files_join_into_devices_and_repeats_stay_apart(tmp_path):
     for die in ("die2", "die1"):
         write(tmp_path, f"{die}/{NAME}_first.csv", table(points(drains=[0.05])))
-        write(tmp_path, f"{die}/{NAME}_second.csv", table(points(drains=[1.2])))
+        write(tmp_path, f"{die}/w10u_l1u_300K_second.csv", table(points(drains=[1.2])))
     for paths in ([tmp_path], [tmp_path / "die2", tmp_path / "die1", tmp_path]):
         assert [(d.site, len(d.files)) for d in load(paths).devices] == [("die1", 2), ("die2", 2)]
 
