@@ -14,9 +14,11 @@ from modelgen.data.rings import MeasuredRing
 from modelgen.data.spots import Spot, read_spots
 from modelgen.data.text import read_bytes
 from modelgen.data.threeport import ThreePort, read_three_port
+from modelgen.data.two_ports import RfDataset
 from modelgen.errors import InputError
 from modelgen.flows.capacitances import capacitance_supplement
 from modelgen.flows.qa import qa_supplement
+from modelgen.flows.rf import measured_two_ports, verify_rf
 from modelgen.flows.rings import verify_rings
 from modelgen.flows.subjects import (
     Coverage,
@@ -47,7 +49,7 @@ from modelgen.verify.tolerances import Limits, limits_of, read_limits
 class _Evidence:
     """Everything that the library is held against."""
 
-    data: Dataset
+    data: RfDataset
     rings: Sequence[MeasuredRing]
     spots: Sequence[Spot]
     three_port: ThreePort | None
@@ -59,7 +61,7 @@ class _Evidence:
             p for p, own in parts.items() if self.rings or own.devices or own.capacitances or own.diodes
         }
         needed |= {self.three_port.polarity} if self.three_port else set()
-        return needed | {spot.polarity for spot in self.spots}
+        return needed | {spot.polarity for spot in self.spots} | set(self.data.rf_polarities)
 
 
 @dataclass(frozen=True)
@@ -100,12 +102,12 @@ def verify(
     chosen = read_limits(tolerances, limits)
     source = Library.read(library / "model.lib" if (library / "model.lib").is_file() else library, section)
     evidence = _Evidence(
-        load(paths, temp, keep=keep, exclude=exclude) if paths else Dataset(),
+        _measurements(paths, temp, keep, exclude),
         read_rings(rings, temp) if rings else (),
         read_spots(targets, temp) if targets else (),
         read_three_port(three_port) if three_port else None,
     )
-    if not (qa or evidence.polarities or evidence.data.network_files):
+    if not (qa or evidence.polarities):
         raise InputError("without model QA and without measurements there is nothing to verify", "--no-qa")
     names = {Polarity.N: nmos, Polarity.P: pmos}
     devices, notices = _devices(source, names, evidence.polarities)
@@ -141,6 +143,19 @@ def verify(
     result = Verification(out, source.deck.path, source.section, found, parts, data, chosen, notices, version)
     write_verification(result)
     return result
+
+
+def _measurements(
+    paths: Sequence[Path], temp: float | None, keep: Sequence[str], exclude: Sequence[str]
+) -> RfDataset:
+    if not paths:
+        return RfDataset()
+    data = measured_two_ports(load(paths, temp, keep=keep, exclude=exclude))
+    # A job that compared nothing must not pass.
+    if not (data.devices or data.capacitances or data.diodes or data.two_ports):
+        reason = "".join(f"; {item.file.name}: {item.reason}" for item in data.excluded[:1])
+        raise InputError(f"holds no usable measurements{reason}", paths[0])
+    return data
 
 
 def _devices(
@@ -199,6 +214,8 @@ def _comparisons(
         yield capacitance_supplement(
             pool, duts, data, gate_limit=limits["cv.gate"], junction_limit=limits["cv.junction"]
         )
+    if data.two_ports:
+        yield _two_ports(pool, candidates, data, limits)
     if measured := evidence.three_port:
         dut = candidates[measured.polarity].rf_dut
         yield verify_three_port(
@@ -239,6 +256,16 @@ def _iv(pool: Pool, candidates: Mapping[Polarity, _Candidate], data: Dataset, li
         )
         summary.append(f"{name} against {len(inside)} measured devices: {errors}")
     return Supplement("iv", figures, comparison_sections(everything), summary, checks)
+
+
+def _two_ports(
+    pool: Pool, candidates: Mapping[Polarity, _Candidate], data: RfDataset, limits: Limits
+) -> Supplement:
+    s_limit, ft_limit = (math.inf if limit is None else limit for limit in (limits["rf.s"], limits["rf.ft"]))
+    duts = {polarity: candidate.rf_dut for polarity, candidate in candidates.items()}
+    part = verify_rf(pool, duts, data, s_limit=s_limit, ft_limit=ft_limit)
+    checks = [replace(c, passed=None, limit=None) if c.limit == math.inf else c for c in part.checks]
+    return replace(part, checks=checks)
 
 
 def _device_json(comparison: Comparison) -> dict[str, object]:

@@ -101,3 +101,11 @@ def test_a_fit_is_not_overwritten(cli, tmp_path):
     library, result = saved(tmp_path, card(), "model.lib"), saved(tmp_path, "{}", "result.json")
     assert cli("verify", library, "--out", tmp_path).status == 2
     assert result.read_text() == "{}"
+
+
+def test_s_parameters_are_compared(run, tmp_path, measured):
+    folder = measured / "simulated" / "two-port"
+    files = [sorted(folder.glob("linear_*"))[0], folder / "open.mdm", folder / "short.mdm"]
+    done = run(card(), *files, "--no-qa", "--limit", "rf.ft=off", "--limit", "rf.s=0.001")
+    verdicts = {c["name"]: c["passed"] for c in outputs(tmp_path)[0]["checks"] if c["group"].startswith("S-")}
+    assert (done.status, verdicts["S21"], verdicts.get("fT")) == (1, False, None)

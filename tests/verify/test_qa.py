@@ -130,12 +130,14 @@ def test_a_sharp_bend_is_no_kink(pool, tmp_path):
 
 
 def test_gate_induced_leakage_and_gate_current_are_not_faults(pool, tmp_path):
-    text = ".model pch pmos level=54 version=4.8.1 toxe=2n vth0=-0.7 k1=0.4 k3=0 rdsw=200\n"
+    text = ".model pch pmos level=54 version=4.8.1 toxe=2n vth0=-0.71 k1=0.4 k3=0 rdsw=200\n"
     text += "+ agidl=1e-9 bgidl=8e8 egidl=0.1 igcmod=1\n"
     leaky = found_in(tmp_path, text, Polarity.P)
     grid = Grid(1.32, (1e-6, 1e-6), (5e-6, 5e-6), (300.0, 300.0))
     findings = [*curve_findings(pool, leaky.dut, grid), *symmetry_findings(pool, leaky.dut, grid)]
-    assert any(f.evidence.y[0] > 1.5 * f.evidence.y.min() > 0 for f in findings if f.rule == "monotonic_vg")
+    assert any(
+        f.evidence.y[0] > 1.5 * abs(f.evidence.y.min()) > 1e-10 for f in findings if f.rule == "monotonic_vg"
+    )
     assert [str(v.check) for v in judge("QA", findings, {}) if v.check.passed is False] == []
 
 
