@@ -96,7 +96,9 @@ def cluster_workers(address: str, probe: Callable[[], str]) -> Iterator[Workers]
         for worker, answer in client.run(probe, on_error="return").items():
             if answer != probe():
                 raise SimulatorError(f"the Dask worker {worker} should have {probe()}, but gives {answer!r}")
-        yield Workers(partial(ask, client.get_executor(pure=False).submit), lambda: sum(ask(client.nthreads).values()))
+        yield Workers(
+            partial(ask, client.get_executor(pure=False).submit), lambda: sum(ask(client.nthreads).values())
+        )
 
 
 class _Processes:
