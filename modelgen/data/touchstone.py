@@ -1,6 +1,7 @@
 """Touchstone 1 and 2 files. ``skrf.Network(path)`` would unpickle a file first, so it is never used."""
 
 import io
+import itertools
 import re
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,7 @@ def _regular(lines: list[str], path: Path) -> tuple[str, str]:
     """The kind of parameter, and the text in the one spelling that scikit-rf reads rightly."""
     kind, kept, informing = None, [], False
     triangular = any(re.match(r"\[matrix format\]\s*(lower|upper)", line.lower()) for line in lines)
-    rows: list[tuple[int, int]] = []
+    rows: list[tuple[int, list[str]]] = []
     for number, line in enumerate(lines, 1):
         content = line.partition("!")[0].strip().lower()
         informing = content.startswith("[begin information") or informing
@@ -72,7 +73,7 @@ def _regular(lines: list[str], path: Path) -> tuple[str, str]:
             kept.append(content.replace("]", "] ").replace("[version]", "[Version]"))
         elif content:
             kept.append(_numbers(content, path, number))
-            rows.append((number, len(kept[-1].split())))
+            rows.append((number, kept[-1].split()))
         elif re.match(r"!\s*port impedance\s*[-+\d]", line.lower()):
             kept.append(line)
     if kind is None:
@@ -108,15 +109,17 @@ def _numbers(content: str, path: Path, number: int) -> str:
     return " ".join(words)
 
 
-def _check_rows(rows: list[tuple[int, int]], path: Path) -> None:
+def _check_rows(rows: list[tuple[int, list[str]]], path: Path) -> None:
     """A short row of a two-port would shift every later number into the wrong column."""
-    if not rows or rows[0][1] != 9:
+    if not rows or len(rows[0][1]) != 9:
         return
-    while rows[-1][1] == _NOISE_COLUMNS:
-        rows = rows[:-1]
-    for number, count in rows:
-        if count != 9:
-            raise InputError(f"a two-port row has 9 numbers, and this has {count}", path, number)
+    for (_, before), (number, row) in itertools.pairwise(rows):
+        if row and float(row[0]) < float(before[0]):
+            if len(row) == _NOISE_COLUMNS:  # A fall in frequency starts the noise data.
+                return
+            raise InputError("the frequency falls; Touchstone holds one sweep, in rising order", path, number)
+        if len(row) != 9:
+            raise InputError(f"a two-port row has 9 numbers, and this has {len(row)}", path, number)
 
 
 def _scattering(parsed: Any, kind: str) -> Complexes:

@@ -13,6 +13,7 @@ from modelgen.extract.small_signal import (
     LEAST_FREQUENCIES,
     Resistances,
     SmallSignal,
+    refined,
     resistance_ceiling,
     series_resistances,
     small_signal,
@@ -65,7 +66,8 @@ def resistances(two_port: TwoPort, swapped: Sequence[TwoPort] = ()) -> Resistanc
     if abs(two_port.vd[row]) <= LINEAR_VD:
         return found
     warning = "there is no zero-bias measurement, so the resistances are from a biased one and are less sure"
-    return replace(found, warnings=(warning, *found.warnings))
+    free = ["rg", "rd"] if twin else ["rg", "rd", "rs"]
+    return replace(refined(two_port.freq, two_port.y[row], found, free), warnings=(warning,))
 
 
 def circuit(two_port: TwoPort, row: int, series: Resistances) -> Circuit:
@@ -86,7 +88,7 @@ def velocity_study(
             continue
         if bias is None and at[1] >= group[0].vg.max():
             warnings.add("gm still rises at the highest gate voltage, so the velocity may not be saturated")
-        own = [circuit(t, row, resistances(t, swapped)) for t in group if (row := t.row(at)) is not None]
+        own = _circuits_at(group, at, swapped)
         widths = np.array([t.geometry.w * t.geometry.m for t in group])
         cgs, gmi = (np.array([c.intrinsic[name].value for c in own]) / widths for name in ("cgs", "gmi"))
         velocity = carrier_velocity(np.array([t.geometry.l for t in group]), cgs, gmi)
@@ -122,6 +124,19 @@ def grouped(two_ports: Iterable[TwoPort], key: Callable[[TwoPort], Hashable]) ->
     for two_port in two_ports:
         groups[key(two_port)].append(two_port)
     return list(groups.values())
+
+
+def _circuits_at(two_ports: Sequence[TwoPort], bias: Floats, swapped: Sequence[TwoPort]) -> list[Circuit]:
+    """Rs and Rd do not depend on the length, and the first device, the shortest, shows them best."""
+    series = [resistances(t, swapped) for t in two_ports]
+    circuits = []
+    for t, own in zip(two_ports, series, strict=True):
+        ratio = two_ports[0].geometry.w * two_ports[0].geometry.m / (t.geometry.w * t.geometry.m)
+        shared = {
+            name: replace(series[0][name], value=ratio * series[0][name].value) for name in ("rs", "rd")
+        }
+        circuits.append(circuit(t, t.row(bias) or 0, replace(own, values={**own.values, **shared})))
+    return circuits
 
 
 def _most_lengths(two_ports: Sequence[TwoPort]) -> list[TwoPort]:

@@ -10,11 +10,11 @@ makes the intercepts exact, and leaves Cds nothing to disturb in (4).
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares, minimize_scalar
 
 from modelgen.arrays import Complexes, Floats
 from modelgen.data.networks import y_to_s
@@ -31,6 +31,8 @@ ELEMENTS = {
     "tau": ("s", "delay of the transconductance"),
     "rds": ("Ω", "drain-source resistance"),
 }
+_SERIES = ("rg", "rd", "rs")
+_TYPICAL = {"Ω": 10.0, "F": 1e-14, "S": 1e-2, "s": 1e-12}
 _POOR_CIRCUIT = 0.05
 _CEILING_MARGIN = 1.25
 _FLAT_UP_TO = 10e9
@@ -56,8 +58,7 @@ class Resistances(Extracted):
 
     @property
     def z(self) -> Complexes:
-        rg, rd, rs = (self[name].value for name in ("rg", "rd", "rs"))
-        return np.array([[rg + rs, rs], [rs, rd + rs]], complex)
+        return _series(*(self[name].value for name in _SERIES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +153,35 @@ def small_signal(freq: Floats, y: Complexes, resistances: Resistances) -> SmallS
     return SmallSignal(values, tuple(warnings), curves, model)
 
 
+def refined(freq: Floats, y: Complexes, start: Resistances, free: Sequence[str]) -> Resistances:
+    """For a device with gain, whose delay bends the intercepts' lines: ``free`` fitted with the whole circuit."""
+    direct = {name: v.value for name, v in {**start.values, **small_signal(freq, y, start).values}.items()}
+    names, measured = [*free, *ELEMENTS], y_to_s(y)
+    units = np.array([_TYPICAL[start[name].unit if name in free else ELEMENTS[name][0]] for name in names])
+
+    def errors(x: Floats) -> Floats:
+        e = direct | dict(zip(names, x * units, strict=True))
+        model = remove_series(_intrinsic(2 * np.pi * freq, e), -_series(*(e[name] for name in _SERIES)))
+        return np.asarray(((y_to_s(model) - measured) / error_scale(measured)).ravel().view(float))
+
+    first = np.maximum(np.abs([direct[name] for name in names]) / units, 1e-3)
+    best = least_squares(errors, first, bounds=(0, np.inf), x_scale="jac", max_nfev=60)
+    found = {
+        name: Value(float(r), unit="Ω", meaning="fitted with the whole circuit, from its intercept")
+        for name, r in zip(free, best.x * units, strict=False)
+    }
+    return replace(start, values={**start.values, **found}, warnings=())
+
+
 def error_scale(s: Complexes) -> Floats:
     """What an error in each S-parameter is divided by: 1, or for S21 its magnitude where that is larger."""
     scale = np.ones(s.shape)
     scale[..., 1, 0] = np.maximum(np.abs(s[..., 1, 0]), 1)
     return scale
+
+
+def _series(rg: float, rd: float, rs: float) -> Complexes:
+    return np.array([[rg + rs, rs], [rs, rd + rs]], complex)
 
 
 def _intrinsic(omega: Floats, e: Mapping[str, float]) -> Complexes:

@@ -55,7 +55,11 @@ def fit_subcircuit(
         known = {name: start.values[name] for name in ("tox", "toxe") if name in start.values}
         constraints = replace(constraints, fix=known | dict(constraints.fix))
     data = replace(own, devices=(*own.devices, *_neighbours(data.devices, two_ports)))
-    stages = [_adapted(stage, two_ports, start) for stage in load_recipe(start.family).stage]
+    several = not all(is_at(t.temp, two_ports[0].temp) for t in two_ports)
+    wanted = [
+        stage for stage in load_recipe(start.family).stage if several or stage.temperatures == "nominal"
+    ]
+    stages = [_adapted(stage, two_ports, start) for stage in wanted]
     return Fitter(data, start, pool, constraints, progress, law, checkpoints).run(stages)
 
 
