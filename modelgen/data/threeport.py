@@ -1,5 +1,6 @@
 """A device's three-port admittances, and reading them back from a ``threeport`` result folder."""
 
+import contextlib
 import itertools
 import json
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from modelgen.arrays import Complexes, Floats, Indices
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.table import Column, read_table
 from modelgen.data.text import read_text
 from modelgen.errors import InputError
 
@@ -73,19 +75,7 @@ def y_columns(terminals: str) -> list[str]:
 
 def read_y(path: Path) -> tuple[Floats, Floats, Complexes]:
     """The biases, frequencies and matrices of a ``y.csv``."""
-    try:
-        with path.open(encoding="utf-8-sig") as stream:
-            header = stream.readline().strip().split(",")
-            first = stream.readline()
-            if header not in (["vg", "vd", *body, "freq", *y_columns("gds")] for body in ([], ["vb"])):
-                raise InputError("does not have the columns that 'modelgen threeport' writes", path, 1)
-            if not first.strip():
-                raise InputError("has no rows", path)
-            table = np.loadtxt(itertools.chain([first], stream), delimiter=",", ndmin=2)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from error
-    except ValueError as error:
-        raise InputError(f"is damaged: {str(error).split(';')[0]}", path) from error
+    header, table = _as_written(path) or _as_saved_again(path)
     at = header.index("freq")
     freq = np.unique(table[:, at])
     if table.shape[1] != len(header) or len(table) % len(freq) or not np.isfinite(table).all():
@@ -95,6 +85,26 @@ def read_y(path: Path) -> tuple[Floats, Floats, Complexes]:
         raise InputError("is damaged: each bias must have all the frequencies, in rising order", path)
     y = np.ascontiguousarray(grid[..., at + 1 :]).view(complex).reshape(len(grid), len(freq), 3, 3)
     return np.pad(grid[:, 0, :at], [(0, 0), (0, 3 - at)]), freq, y
+
+
+def _as_written(path: Path) -> tuple[list[str], Floats] | None:
+    """The quick way, which a full grid's five million numbers need."""
+    with contextlib.suppress(OSError, ValueError), path.open(encoding="utf-8") as stream:
+        header, first = stream.readline().strip().split(","), stream.readline()
+        if first.strip() and header in (
+            ["vg", "vd", *body, "freq", *y_columns("gds")] for body in ([], ["vb"])
+        ):
+            return header, np.loadtxt(itertools.chain([first], stream), delimiter=",", ndmin=2)
+    return None
+
+
+def _as_saved_again(path: Path) -> tuple[list[str], Floats]:
+    """Whatever a spreadsheet made of it."""
+    columns = [Column("vg", "V"), Column("vd", "V"), Column("vb", "V", required=False), Column("freq", "Hz")]
+    columns += [Column(name, "S") for name in y_columns("gds")]
+    table = read_table(path, columns)
+    header = [column.name for column in columns if column.name in table]
+    return header, np.column_stack([table.numbers(name) for name in header])
 
 
 def read_three_port(folder: Path) -> ThreePort:

@@ -179,6 +179,22 @@ def test_bad_options(run, tmp_path):
         assert result.status == 2 and message in result.err, options
 
 
+def test_a_table_that_a_spreadsheet_saved_again_reads_the_same(run, tmp_path):
+    run()
+    path = tmp_path / "out/y.csv"
+    before = read_y(path)
+    path.write_text(path.read_text().replace(",", ";").replace(".", ","), "utf-16")
+    for again, first in zip(read_y(path), before, strict=True):
+        np.testing.assert_allclose(again, first, rtol=1e-12)
+
+
+def test_a_missing_bias_leaves_the_other_charges(run, tmp_path):
+    edit(tmp_path / "sd.mdm", lambda n: n.biases(np.arange(9) != 4))
+    assert run().status == 0
+    charges = {(row["vg"], row["vd"]): float(row["qg"]) for row in table(tmp_path / "out/charges.csv")}
+    assert len(charges) == 8 and charges["1.2", "1"] > 0
+
+
 def test_a_damaged_result_folder_is_refused(run, tmp_path):
     run()
     with pytest.raises(InputError, match="--w and --l"):
