@@ -1,0 +1,133 @@
+"""The manual is true: its examples run, its commands and options exist, and its links lead somewhere.
+
+The ``sh`` and ``python`` blocks of a page run in order, in an empty folder that holds ``wafer/`` and its fit
+``out/demo/``. A block whose fence ends in ``title="name.ext"`` is saved under that name.
+"""
+
+import os
+import re
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+import typer.main
+from installed import ROOT, installed_demo, run
+
+from modelgen.cli.app import build_app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+FENCE = re.compile(r"^( *)```(\w*)(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
+NOT_RUN = re.compile(
+    r"\s*(\w+=\S+ )*(scripts/|\.ci/|pip |git |sudo |python benchmarks/|cd modelgen|source |\. )"
+)
+"""Lines that install, download, take minutes, or belong in the checkout."""
+ALREADY_RUN = re.compile(r"modelgen demo( --out out/demo)?\s*(#.*)?")
+PROJECT_FILE = re.compile(r"(?<![\w./-])(?:scripts|benchmarks|reference|\.ci)/[\w/-]+(?:\.\w+)?")
+
+
+def blocks(text):
+    """Language, file name and text of each fenced block."""
+    for _, language, rest, body in FENCE.findall(text):
+        title = re.search(r'title="([^"]+)"\s*$', rest)
+        yield language, title and title[1], textwrap.dedent(body)
+
+
+def lines(body):
+    return body.replace("\\\n", " ").splitlines()
+
+
+def steps(text):
+    """A page's examples as Python statements, so that one process runs them in order."""
+    for language, name, body in blocks(text):
+        if name:
+            yield f"Path({name!r}).parent.mkdir(parents=True, exist_ok=True)"
+            yield f"Path({name!r}).write_text({body!r}, encoding='utf-8')"
+        elif language == "python":
+            yield f"exec({body!r}, names)"
+        elif language in ("sh", "bash"):
+            kept = [line for line in lines(body) if not (NOT_RUN.match(line) or ALREADY_RUN.fullmatch(line))]
+            if script := "\n".join(kept).strip():
+                yield f"subprocess.run(['bash', '-euo', 'pipefail', '-c', {script!r}], check=True)"
+
+
+def run_examples(text, folder):
+    launcher = folder.with_name("bin") / "modelgen"
+    launcher.parent.mkdir()
+    launcher.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m modelgen "$@"\n')
+    launcher.chmod(0o755)
+    path = os.pathsep.join([str(launcher.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
+    start = ["import subprocess", "from pathlib import Path", "names = {'__name__': '__main__'}"]
+    run(sys.executable, "-c", "\n".join([*start, *steps(text)]), cwd=folder, PATH=path, PYTHONPATH=str(ROOT))
+
+
+def command_faults(line, app):
+    """What a command line, or a synopsis with CAPITALS and [brackets], names that does not exist."""
+    words = re.split(r"\s(?:#|&&|\||>)\s", line + " ")[0].split()[1:]
+    commands = [app]
+    while words and not words[0].startswith(("-", "[")) and (inner := getattr(commands[0], "commands", None)):
+        name = words.pop(0)
+        if not name.isupper() and name != "..." and not set(name.split("|")) <= inner.keys():
+            return [f"{line}: no command {name}"]
+        commands = [inner[n] for n in name.split("|") if n in inner] or list(inner.values())
+    known = {"--help", *(o for c in commands for p in c.params for o in (*p.opts, *p.secondary_opts))}
+    used = re.findall(r"(?<![\w-])(--[a-z][\w-]*|-[a-z]\b)", " ".join(words))
+    return [f"{line}: no option {option}" for option in used if option not in known]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.fixture(scope="module")
+def app():
+    return typer.main.get_command(build_app())
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(steps(p.read_text()))], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, tmp_path_factory):
+    shutil.copytree(installed_demo(tmp_path_factory) / "out", tmp_path / "work/out")
+    shutil.copytree(ROOT / "reference/wafer", tmp_path / "work/wafer")
+    run_examples(page.read_text(), tmp_path / "work")
+
+
+@every_page
+def test_commands_and_options_exist(page, app):
+    text = page.read_text()
+    fenced = [
+        line.strip().removeprefix("$ ") for _, name, body in blocks(text) if not name for line in lines(body)
+    ]
+    inline = re.findall(r"`([^`]+)`", FENCE.sub("", text))
+    commands = [line for line in fenced + inline if re.match(r"modelgen (?!\d)", line)]
+    assert [fault for line in commands for fault in command_faults(line, app)] == []
+
+
+@every_page
+def test_links_and_named_scripts_exist(page):
+    text = page.read_text()
+    missing = [
+        name for name in PROJECT_FILE.findall(text) if not any(ROOT.glob(name + "*" * ("." not in name)))
+    ]
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)", FENCE.sub("", text)):
+        file, _, anchor = unquote(link).partition("#")
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and target.suffix == ".md" and anchor not in anchors(target)):
+            missing.append(link)
+    assert missing == []
+
+
+def test_these_checks_notice_faults(app, tmp_path):
+    assert command_faults("modelgen fit DATA... --out DIR [--temp -40] [-j N]  # --anything", app) == []
+    assert len(command_faults("modelgen fit wafer --out out [--colour red]", app)) == 1
+    assert len(command_faults("modelgen fitt wafer", app)) == 1
+    (tmp_path / "work").mkdir()
+    page = (
+        '```csv title="a.csv"\nx\n```\n\n```python\nprint("one")\n```\n\n```sh\ncat a.csv\nfalse\ntrue\n```\n'
+    )
+    with pytest.raises(AssertionError, match=r"status 1\n(one\nx|x\none)"):
+        run_examples(page, tmp_path / "work")
