@@ -14,7 +14,9 @@ Out = Annotated[Path, typer.Option("--out", "-o", help="Folder for the results."
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", help="Simulator processes; by default one a core.")]
 Temp = Annotated[float | None, typer.Option(help="Temperature in °C of files that give none.")]
 Tox = Annotated[str | None, typer.Option(help="Gate oxide thickness, such as 4.15n.")]
-Model = Annotated[str | None, typer.Option(help="Model family: bsim3 (the default), bsim4 or level6.")]
+Model = Annotated[
+    str | None, typer.Option(help="Model family: bsim3 (the default), bsim4, level6 or level6-domains.")
+]
 
 
 def number(text: str, option: str) -> float:

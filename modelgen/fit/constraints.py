@@ -56,6 +56,15 @@ class Constraints:
             {name: self.seed[key] for name, key in own(self.seed).items()},
         )
 
+    def within(self, family: Family) -> "Constraints":
+        """One polarity's, without the parameters that ``family`` lacks."""
+        known = {*family.parameters, *family.size_terms}
+        return Constraints(
+            {name: value for name, value in self.fix.items() if name in known},
+            {name: value for name, value in self.bound.items() if name in known},
+            {name: value for name, value in self.seed.items() if name in known},
+        )
+
     def apply(self, card: Card) -> Card:
         """The card with the seeds and fixed values, and within the bounds."""
         card = card.updated(self.seed)

@@ -65,7 +65,8 @@ def optimise(
     on_iteration: Callable[[int, float], None] | None = None,
 ) -> Optimum:
     """Fit the parameters ``free`` of ``card``. What the data leave open is pulled towards ``start``."""
-    variables = Variables(card, free, bounds or {}, start or card, pull)
+    sizes = len({group.geometry for target in targets for group in target.groups})
+    variables = Variables(card, free, bounds or {}, start or card, pull, sizes)
     # One BLAS thread: the cores belong to the workers, and sums must not depend on how many there are.
     with threadpool_limits(1):
         return _Search(variables, Objective(targets, pool, guard), iterations, on_iteration).run()

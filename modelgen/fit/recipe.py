@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 
 from modelgen.data.settings import Strict, parse_toml, read_toml
 from modelgen.errors import InputError
-from modelgen.fit.targets import target_kinds
+from modelgen.fit.targets import target_kinds, weight_names
 from modelgen.models.family import Family
 
 
@@ -26,8 +26,8 @@ class Stage(Strict):
     points: int = Field(400, ge=10)
     """About how many bias points of each device to use."""
     iterations: int = Field(20, ge=1)
-    weights: dict[str, float] = {}
-    """Factors on the parts of the error, by the names that the targets give them."""
+    weights: dict[str, NonNegativeFloat] = {}
+    """The weights of the parts of the error, in place of those in the targets' ``WEIGHTS``."""
     pull: float = Field(1.0, ge=0)
     """A factor on the pull towards starting values and towards no size dependence."""
     guard: bool = False
@@ -57,4 +57,7 @@ def load_recipe(family: Family, path: Path | None = None) -> Recipe:
             if kind not in target_kinds():
                 known = ", ".join(target_kinds())
                 raise InputError(f"stage {stage.name!r}: unknown target {kind!r}; choose from {known}", file)
+        for name in stage.weights.keys() - weight_names(stage.targets):
+            known = ", ".join(weight_names(stage.targets)) or "none"
+            raise InputError(f"stage {stage.name!r}: unknown weight {name!r}; its targets have {known}", file)
     return recipe

@@ -19,9 +19,12 @@ _MARGIN = 0.9
 """The corners lie this far inside the smallest measured length and width."""
 _CORNERS = {"": "", "l": "l", "w": "w", "p": "lwp"}
 """The terms that count at each corner."""
-_PULL_TO_START = 0.005
-_PULL_TO_FLAT = {"l": 0.012, "w": 0.02, "p": 0.03}
-"""Residuals for one scale unit of change from the start, and of each kind of size dependence."""
+_PULL_TO_START = 0.008
+_PULL_TO_FLAT = {"l": 0.05, "w": 0.085, "p": 0.13}
+"""Residuals for one scale unit of change from the start, and of each kind of size dependence.
+
+The second is divided by the root of the number of sizes, as a prior loses weight against more data.
+"""
 _STEP = 1e-3
 
 
@@ -54,6 +57,7 @@ class Variables:
         bounds: Mapping[str, tuple[float, float]],
         start: Card,
         pull: float,
+        sizes: int,
     ) -> None:
         self._card = card
         terms = card.family.size_terms
@@ -65,7 +69,7 @@ class Variables:
         self.initial = self._vector(card)
         self.bases = list(dict.fromkeys(v.base for v in self._variables))
         """The parameters that must be perturbed in the simulator; the size terms follow from them."""
-        self._pull = pull * self._pull_matrix()
+        self._pull = pull * self._pull_matrix(sizes)
         self._centre = self._vector(start)
 
     def card(self, x: Floats) -> Card:
@@ -128,7 +132,7 @@ class Variables:
 
         return np.array([v.to_unit(value(v)) for v in self._variables])
 
-    def _pull_matrix(self) -> Floats:
+    def _pull_matrix(self, sizes: int) -> Floats:
         column = {v.name: k for k, v in enumerate(self._variables) if v.corner is not None}
         matrix = np.zeros((len(self.names), len(self.names)))
         for row, v in enumerate(self._variables):
@@ -141,7 +145,7 @@ class Variables:
                     matrix[row, column[prefix + v.base]] = sign
             matrix[row] *= _PULL_TO_FLAT.get(v.corner or "", _PULL_TO_START)
         is_term = np.array([[v.name != v.base] for v in self._variables])
-        return np.array([matrix * ~is_term, matrix * is_term])
+        return np.array([matrix * ~is_term, matrix * is_term / math.sqrt(sizes)])
 
 
 def _corner_factors(card: Card) -> dict[str, float]:

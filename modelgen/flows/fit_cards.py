@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.dataset import Dataset, Excluded
+from modelgen.data.devices import Polarity
+from modelgen.data.two_ports import RfDataset
 from modelgen.data.units import engineering
 from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
@@ -15,8 +17,19 @@ from modelgen.fit.seeds import measured_process, starting_card
 from modelgen.fit.seeds.charge import measured_tox
 from modelgen.fit.stages import Fitter, Progress
 from modelgen.flows.fit_plan import Plan
+from modelgen.flows.start import start_from
+from modelgen.library.foreign import Library
 from modelgen.models.card import Card
 from modelgen.spice.pool import Pool
+
+
+@dataclass(frozen=True)
+class Start:
+    """Someone's library to start from, and its devices' names where it has several."""
+
+    library: Library
+    nmos: str | None = None
+    pmos: str | None = None
 
 
 @dataclass(frozen=True)
@@ -27,9 +40,10 @@ class CardMaker:
     pool: Pool
     checkpoints: Checkpoints
     progress: Progress | None
+    start: Start | None = None
     notices: list[str] = field(default_factory=list)
 
-    def simulable(self, data: Dataset) -> Dataset:
+    def simulable(self, data: RfDataset) -> RfDataset:
         """The data without the temperatures at which ngspice cannot evaluate the family."""
         refused: list[Excluded] = []
         for polarity in data.polarities:
@@ -52,10 +66,12 @@ class CardMaker:
         plan, polarity = self.plan, data.devices[0].polarity
         if not any(curve.valid.any() for device in data.devices for curve in device.curves):
             raise InputError("no drain current is above the noise", data.devices[0].files[0])
-        constraints = plan.constraints.of(polarity)
+        constraints = plan.constraints.of(polarity).within(plan.family)
         tox = plan.tox or constraints.fix.get("tox") or constraints.fix.get("toxe") or measured_tox(data)
         start = starting_card(plan.family, data, tox)
-        if not tox:
+        if self.start:
+            start = self._foreign(start, self.start, tox)
+        elif not tox:
             self.notices.append(
                 f"{polarity.name}MOS oxide thickness is taken as {engineering(start.process.tox, 'm')}, from "
                 "the largest gate voltage; currents are fitted all the same, but capacitances need --tox"
@@ -74,3 +90,9 @@ class CardMaker:
                 replace(fit, card=replace(fit.card, vsat_law=plan.vsat_law)) if "bt" in start.values else fit
             )
         return [fit]
+
+    def _foreign(self, card: Card, start: Start, tox: float | None) -> Card:
+        name = start.nmos if card.polarity is Polarity.N else start.pmos
+        card, notices = start_from(self.pool, start.library, card, name)
+        self.notices.extend(notices)
+        return card.seeded({"tox": tox, "toxe": tox}) if tox else card

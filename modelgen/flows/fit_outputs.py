@@ -35,7 +35,7 @@ class Placed:
         return sorted({device.temp for device in self.devices}) or [self.fit.card.tnom]
 
 
-class Library:
+class Layout:
     """``tt`` has the first card of each subcircuit. Cards that span one temperature get a section each."""
 
     def __init__(self, ladders: Sequence[Sequence[CardFit]], data: Dataset) -> None:
@@ -58,29 +58,36 @@ class Library:
         cards = (describe_card(p.fit.card, p.section, p.temperatures) for p in self.placed)
         return library_text(self._texts, [*remarks, *USAGE, *(line for lines in cards for line in lines)])
 
+    def section_text(self, section: str) -> str:
+        return "\n".join(self._texts[section])
+
     def _dut(self, section: str, fit: CardFit) -> Dut:
-        text = "\n".join(self._texts[section])
+        text = self.section_text(section)
         return Dut(card_symbol(fit.card), lambda _: text)
 
 
 def assess(
-    pool: Pool, library: Library, data: Dataset, floor: float
+    pool: Pool, layout: Layout, data: Dataset, floor: float
 ) -> tuple[list[FittedCard], list[Supplement]]:
     """Simulate the library's own text against the measurements, and run model QA on it."""
-    placed = library.placed
+    placed = layout.placed
+    # An RF subcircuit is judged on its own measurements, by the RF and three-port supplements.
+    plain = [p for p in placed if not p.fit.card.family.definition.suffix]
     cards = [
-        FittedCard(p.section, p.fit, compare(pool, p.dut, p.devices, floor) if p.devices else [])
+        FittedCard(
+            p.section, p.fit, compare(pool, p.dut, p.devices, floor) if p in plain and p.devices else []
+        )
         for p in placed
     ]
     laws = [
         LawComparison(
             p.fit, {law: compare(pool, card_dut(f.card), p.devices, floor) for law, f in p.fit.laws.items()}
         )
-        for p in placed
+        for p in plain
         if p.fit.laws and len(p.temperatures) > 1
     ]
-    nominal = {p.fit.card.polarity: p.dut for p in reversed(placed) if p.section == NOMINAL}
-    several = len(library.sections) > 1
+    nominal = {p.fit.card.polarity: p.dut for p in plain if p.section == NOMINAL}
+    several = len(layout.sections) > 1
     subjects = [card_subject(p.fit.card, p.temperatures, p.dut, p.section * several) for p in placed]
     supplements = [
         *([laws_supplement(laws)] if laws else []),

@@ -10,8 +10,9 @@ from modelgen.data.units import engineering
 from modelgen.errors import InputError
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.recipe import Stage, load_recipe
+from modelgen.fit.rf import rf_family
 from modelgen.models.card import VsatLaw
-from modelgen.models.family import Family, get_family
+from modelgen.models.family import Family, core_family
 
 LawChoice = Literal["auto", "linear", "exponential"]
 CardChoice = Literal["auto", "one", "each"]
@@ -39,13 +40,10 @@ def make_plan(
     cards: CardChoice,
 ) -> Plan:
     project, file = fit_settings(paths)
-    try:
-        family = get_family(model or project.model or "bsim3")
-    except InputError as error:
-        raise InputError(error.cause, "--model" if model else file) from error
+    family = core_family(model or project.model, "--model" if model else file)
     stated, given = Constraints(project.fix, project.bound, project.seed), constraints or Constraints()
-    stated.check(family, file)
-    given.check(family)
+    stated.check(rf_family(family) or family, file)
+    given.check(rf_family(family) or family)
     tox = project.tox if tox is None else tox
     if tox is not None and not _OXIDES[0] <= tox <= _OXIDES[1]:
         raise InputError(f"{engineering(tox, 'm')} is not a gate oxide; write the unit, as in 4.15n", "--tox")

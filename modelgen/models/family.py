@@ -87,9 +87,17 @@ def family_names() -> list[str]:
     return sorted(path.stem for path in (_HERE / "families").glob("*.toml"))
 
 
+def core_family(name: str | None, where: Path | str | None = "--model") -> Family:
+    """The family that a user names; BSIM3 by default. An RF subcircuit follows from its core."""
+    cores = [known for known in family_names() if not known.endswith("_rf")]
+    if name is not None and name.lower() not in cores:
+        raise InputError(f"unknown model {name!r}; choose from {', '.join(cores)}", where)
+    return get_family((name or "bsim3").lower())
+
+
 @cache
 def get_family(name: str) -> Family:
-    """The family that ``--model`` names."""
+    """The family of that name."""
     if name not in family_names():
         raise InputError(f"unknown model {name!r}; choose from {', '.join(family_names())}")
     definition = read_toml(_HERE / "families" / f"{name}.toml", Definition)

@@ -46,7 +46,7 @@ class Comparison:
 
 def error_floor(devices: Sequence[Device]) -> float:
     """The smallest current that counts in the figures: the power of ten above the noise, or 1 nA."""
-    noise = NOISE_MARGIN * float(np.median([device.noise for device in devices]))
+    noise = NOISE_MARGIN * float(np.median([device.noise for device in devices] or [0.0]))
     return float(10.0 ** math.ceil(math.log10(noise))) if noise > _LEAST_FLOOR else _LEAST_FLOOR
 
 

@@ -41,6 +41,11 @@ def fit(
     cards: Annotated[
         Literal["auto", "one", "each"], typer.Option(help="One card for all temperatures, or one for each.")
     ] = "auto",
+    start: Annotated[Path | None, typer.Option(help="A library whose BSIM cards to start from.")] = None,
+    section: Annotated[str | None, typer.Option(help="The section of --start.")] = None,
+    nmos: Annotated[str | None, typer.Option(help="The NMOS of --start, if it has several.")] = None,
+    pmos: Annotated[str | None, typer.Option(help="The PMOS of --start, if it has several.")] = None,
+    three_port: Annotated[Path | None, typer.Option(help="A folder that 'modelgen threeport' wrote.")] = None,
     rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
     trim: Annotated[
         Literal["capacitances", "wire", "none"], typer.Option(help="What to trim to the rings.")
@@ -72,6 +77,11 @@ def fit(
             constraints=constraints,
             vsat_law=vsat_law,
             cards=cards,
+            start=start,
+            start_section=section,
+            nmos=nmos,
+            pmos=pmos,
+            three_port=three_port,
             rings=rings,
             trim=trim,
             keep=keep or (),
@@ -88,7 +98,8 @@ def print_fit(result: "FitResult") -> None:
 
     print_notices(result.notices)
     header = ["device", "section", "measured", *(f"{name} {unit}" for name, (unit, _) in FIGURES.items())]
-    rows = [[c.card.subcircuit, c.section, len(c.comparisons), *c.errors.values()] for c in result.cards]
+    cards = [card for card in result.cards if card.comparisons]
+    rows = [[c.card.subcircuit, c.section, len(c.comparisons), *c.errors.values()] for c in cards]
     print_table(header, rows)
     for supplement in result.supplements:
         for line in supplement.summary:

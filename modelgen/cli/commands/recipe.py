@@ -7,9 +7,9 @@ from modelgen.cli.options import Model
 
 def recipe(model: Model = None) -> None:
     """Print the default recipe, to edit and pass to 'fit --recipe'."""
-    from modelgen.models.family import get_family
+    from modelgen.models.family import core_family
 
-    print(get_family(model or "bsim3").recipe_text, end="")
+    print(core_family(model).recipe_text, end="")
 
 
 def register(app: typer.Typer) -> None:

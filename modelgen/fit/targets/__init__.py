@@ -54,6 +54,12 @@ def target_kinds() -> list[str]:
     return sorted(module.name for module in pkgutil.iter_modules(__path__))
 
 
+def weight_names(kinds: Sequence[str]) -> list[str]:
+    """What a stage with these targets may weight: the keys of each module's ``WEIGHTS``."""
+    modules = (importlib.import_module(f"{__name__}.{kind}") for kind in kinds)
+    return [name for module in modules for name in getattr(module, "WEIGHTS", {})]
+
+
 def build_targets(stage: "Stage", data: Dataset, card: Card) -> list[Target]:
     """The targets of one stage."""
     modules = (importlib.import_module(f"{__name__}.{kind}") for kind in stage.targets)

@@ -10,7 +10,6 @@ import numpy as np
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Curve, Device
-from modelgen.errors import InputError
 from modelgen.fit.coverage import select
 from modelgen.fit.recipe import Stage
 from modelgen.fit.targets import Group, Target
@@ -51,11 +50,6 @@ class IvTarget:
     """The usable points of some devices, thinned to about ``stage.points`` each."""
 
     def __init__(self, devices: Sequence[Device], card: Card, stage: Stage) -> None:
-        unknown = sorted(stage.weights.keys() - WEIGHTS.keys()) if stage.targets == ["iv"] else []
-        if unknown:
-            raise InputError(
-                f"stage {stage.name!r}: no weight {unknown[0]!r}; choose from {', '.join(WEIGHTS)}"
-            )
         weights = WEIGHTS | stage.weights
         repeats = Counter((d.geometry.finger, d.geometry.l, d.temp) for d in devices)
         self.groups: list[Group] = []
