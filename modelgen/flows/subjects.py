@@ -7,14 +7,14 @@ from functools import cache
 
 from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.devices import Geometry
+from modelgen.data.text import read_text
 from modelgen.errors import InputError
 from modelgen.fit.seeds import measured_process
 from modelgen.library.deck import listing
 from modelgen.library.dut import Dut
 from modelgen.library.foreign import Library, Span, Transistor
 from modelgen.models.parameters import Process
-from modelgen.report.result import read_result
 from modelgen.spice.inquiry import inquire
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import Check, at_most
@@ -27,6 +27,14 @@ _SUPPLIES = ((2.2e-9, 1.0), (3.3e-9, 1.2), (4.8e-9, 1.8), (6.3e-9, 2.5), (10.5e-
 """The usual supply of a bulk process, up to each oxide thickness."""
 _LENGTH_IN_OXIDES = 50
 _LARGE = 10e-6
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d\d)?"
+_HEADER = re.compile(
+    r"\* (?P<name>\w+) in section (?P<section>\w+): .*\n"
+    rf"\* +fitted for L ({_NUMBER}) to ({_NUMBER}) um, finger width ({_NUMBER}) to ({_NUMBER}) um, "
+    rf"\|Vgs\| up to ({_NUMBER}) V\n"
+    rf"\* +(?:fitted at|valid from) ({_NUMBER})(?: to (?P<hot>{_NUMBER}))? C"
+)
+_HEADER_LENGTH = 100_000
 _FROZEN = re.compile(r"_(m?)(\d+(?:p\d+)?)c$")
 
 
@@ -50,11 +58,11 @@ class Coverage:
 
 
 def coverage(library: Library, device: Transistor, data: Dataset, scope: Scope) -> Coverage:
-    """From the options, else the fit that wrote the library, else the measurements, else the card."""
+    """From the options, else the header of a fitted library, else the measurements, else the card."""
     own = data.of(device.symbol.polarity)
-    fitted = _fitted_range(library, device.symbol.polarity)
+    fitted = _fitted_range(library, device.symbol.name)
     if fitted:
-        grid, source = Grid.around(*fitted), "the result.json beside the library"
+        grid, source = Grid.around(*fitted), "the library's header"
     elif own.devices:
         grid, source = Grid.around(measured_process(own, None), own.temperatures), "the measurements"
     else:
@@ -154,19 +162,19 @@ def _with_value(name: str, device: Transistor) -> str:
     return f"{name} = {value}" if value else name
 
 
-def _fitted_range(library: Library, polarity: Polarity) -> tuple[Process, Sequence[float]] | None:
-    if library.deck.path.name != "model.lib":
+def _fitted_range(library: Library, name: str) -> tuple[Process, Sequence[float]] | None:
+    """What ``library.header`` wrote of this device: in this section, or else in the first."""
+    stated = [m for m in _HEADER.finditer(read_text(library.deck.path)[:_HEADER_LENGTH]) if m["name"] == name]
+    found = next(
+        (m for m in stated if m["section"].lower() == library.section), stated[0] if stated else None
+    )
+    if found is None:
         return None
-    try:
-        stored = read_result(library.deck.path.parent)
-    except InputError:
+    *sizes, vdd, cold = map(float, found.groups()[2:-1])
+    temps = [ZERO_CELSIUS + celsius for celsius in (cold, float(found["hot"] or cold))]
+    if min(*sizes, vdd, *temps) <= 0:
         return None
-    section = library.section if library.section in stored.sections else "tt"
-    for card in (card for card in stored.sections.get(section, ()) if card.polarity is polarity):
-        entries = (e for e in stored.content["cards"] if e["section"] == section)
-        temps = [device["temp"] for entry in entries for device in entry.get("devices", ())]
-        return card.process, temps or stored.temperatures or [card.tnom]
-    return None
+    return Process(0.0, vdd, *(1e-6 * size for size in sizes)), temps
 
 
 def _guessed_grid(device: Transistor) -> Grid:

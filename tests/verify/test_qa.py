@@ -1,13 +1,20 @@
 """Every rule of model QA passes a sound card, and has a broken card that trips it."""
 
 import re
+from dataclasses import astuple
 
+import numpy as np
 import pytest
 from verify_cards import binned, card, saved, sections, wrapped
 
+from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Polarity
-from modelgen.flows.subjects import subject
+from modelgen.flows.subjects import Scope, coverage, subject
 from modelgen.library.foreign import Library
+from modelgen.library.header import describe_card
+from modelgen.library.writer import device_text, library_text
+from modelgen.models.card import Card
+from modelgen.models.family import get_family
 from modelgen.models.parameters import Process
 from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import curve_findings
@@ -131,7 +138,7 @@ def test_a_sharp_bend_is_no_kink(pool, tmp_path):
 
 def test_gate_induced_leakage_and_gate_current_are_not_faults(pool, tmp_path):
     text = ".model pch pmos level=54 version=4.8.1 toxe=2n vth0=-0.71 k1=0.4 k3=0 rdsw=200\n"
-    text += "+ agidl=1e-9 bgidl=8e8 egidl=0.1 igcmod=1\n"
+    text += "+ agidl=1e-9 bgidl=8e8 egidl=0.1 igcmod=1 pigcd=1\n"
     leaky = found_in(tmp_path, text, Polarity.P)
     grid = Grid(1.32, (1e-6, 1e-6), (5e-6, 5e-6), (300.0, 300.0))
     findings = [*curve_findings(pool, leaky.dut, grid), *symmetry_findings(pool, leaky.dut, grid)]
@@ -154,3 +161,13 @@ def test_the_grid_is_wider_than_the_data():
     assert grid.lengths[0] == 0.18e-6
     assert min(grid.lengths[1], grid.widths[1]) > 10e-6
     assert grid.temps[0] < 233.15 < 398.15 < grid.temps[1]
+
+
+@pytest.mark.parametrize("temps", [[233.15, 398.15], [77.0]])
+def test_a_fitted_library_is_examined_around_the_range_in_its_header(temps, tmp_path):
+    process = Process(4e-9, 1.8, 0.18e-6, 10e-6, 0.3e-6, 25e-6)
+    fitted = Card.default(get_family("bsim3"), Polarity.N, process, temps[0])
+    text = library_text({"tt": [device_text(fitted)]}, list(describe_card(fitted, "tt", temps)))
+    library = Library.read(saved(tmp_path, text))
+    grid = coverage(library, library.transistor(Polarity.N), Dataset(), Scope()).grid
+    assert np.hstack(astuple(grid)) == pytest.approx(np.hstack(astuple(Grid.around(process, temps))))
