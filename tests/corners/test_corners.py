@@ -73,6 +73,17 @@ def test_every_family_has_corners(family, make_card, store, idsat, tmp_path):
     assert slow / typical == pytest.approx(0.9, abs=1e-3)
 
 
+def test_rf_cards_move_with_their_polarity_in_every_dialect(make_card, store, idsat, tmp_path):
+    fit = store({"tt": [make_card(), make_card(family="bsim3_rf")]})
+    result = corners(fit, tmp_path / "out", temps=[ROOM], dialects=["xyce", "spectre"])
+    sizes, names = ["w=10u l=0.18u"], ["nfet", "nfet_rf"]
+    slow, typical = (np.array(idsat(result.library.read_text(), c, 27, sizes, names)) for c in ("sf", "tt"))
+    assert slow / typical == pytest.approx(0.9, abs=1e-3)
+    xyce = (result.out / "xyce" / "frozen" / "sf_27C.lib").read_text().replace("level=9", "level=8")
+    assert idsat(xyce, None, 27, sizes, names) == pytest.approx(slow, rel=1e-3)
+    assert "rg (g gi) resistor r=(" in (result.out / "spectre" / "model.scs").read_text()
+
+
 def test_the_drive_scales_every_size_and_temperature_alike(cards, idsat):
     for card in (cards[0], replace(cards[0], vsat_law="linear")):
         plain, driven = (
