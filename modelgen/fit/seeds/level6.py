@@ -1,0 +1,70 @@
+"""The level-6-like card's starting values, from Hwang's direct extraction."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.constants import EPS_OX, ROOM
+from modelgen.data.dataset import Dataset
+from modelgen.data.devices import Device
+from modelgen.extract.gate import is_junction
+from modelgen.extract.hwang import hwang
+from modelgen.extract.silicon import junction_potential_ratio
+from modelgen.fit.coverage import is_at, select
+from modelgen.models.card import Card
+
+_AS_EXTRACTED = ("ld", "xj", "wd", "vto", "fds", "gamma", "phi", "nsub", "u0", "f1", "nfs")
+_NITROGEN = 77.0
+
+
+def seed(card: Card, data: Dataset) -> Card:
+    devices = select(data.devices, "all", "nominal", card.tnom)
+    # The model's threshold is the one that the current extrapolates to, not the constant-current one.
+    found = {name: v.value for name, v in hwang(devices, card.process.tox, "max-gm").values.items()}
+    values = _square_law(select(devices, "large", "nominal", card.tnom)[0], card.process.tox)
+    values |= {name: found[name] for name in _AS_EXTRACTED if name in found}
+    if values.get("ld", 1.0) <= 0:  # An unphysical intersection is a worse start than the defaults.
+        del values["ld"]
+    elif found.get("rsd_w", 0.0) > 0:
+        values["rsc"] = found["rsd_w"] / 2 / card.values["wref"]
+    if "vto" in values:
+        values["vto"] *= card.polarity.sign
+    values["ldomain"] = min(math.sqrt(card.process.lmin * card.process.lmax), 4 * card.process.lmin)
+    card = card.seeded(values)
+    card = card.seeded({"vsh": found.get("roll_off", 0.0) / card.values["ld"]})
+    measured = any(is_junction(curve) and not is_at(curve.temp, card.tnom) for curve in data.capacitances)
+    return card if measured else card.seeded(_junction_slopes(card))
+
+
+def at_temperature(card: Card, temp: float) -> Card:
+    """The card at another ``tnom``: junctions by Hwang's (3.1) to (3.3), the rest by its own laws."""
+    v, warming, ratio = card.values, temp - card.tnom, temp / card.tnom
+    growth = junction_potential_ratio(v["cj"], card.tnom, temp)
+    values = {
+        "vto": v["vto"] - card.polarity.sign * v["tcv"] * warming,
+        "u0": v["u0"] * ratio ** v["bex"],
+        "vmax": v["vmax"] * ratio ** v["vex"],
+        **{name: v[name] * growth for name in ("pb", "pbsw")},
+        **{name: v[name] / math.sqrt(growth) for name in ("cj", "cjsw")},
+    }
+    return replace(card.seeded(values), tnom=temp)
+
+
+def _junction_slopes(card: Card) -> dict[str, float]:
+    """Linear laws that meet (3.1) to (3.3) at 77 K, for junctions that were measured at one temperature."""
+    other = _NITROGEN if card.tnom > 2 * _NITROGEN else ROOM
+    growth, warming = junction_potential_ratio(card.values["cj"], card.tnom, other), other - card.tnom
+    slopes = {f"t{name}": (growth**-0.5 - 1) / warming for name in ("cj", "cjsw")}
+    return slopes | {f"t{name}": card.values[name] * (1 - growth) / warming for name in ("pb", "pbsw")}
+
+
+def _square_law(device: Device, tox: float) -> dict[str, float]:
+    """Threshold and mobility from √Id in saturation, for data with no gate sweep at low drain bias."""
+    points = np.concatenate([np.column_stack([c.bias, c.id])[c.valid] for c in device.curves])
+    vd, vg, vb, current = points.T
+    used = (vd >= 0.9 * vd.max(initial=0)) & (np.abs(vb) < 0.01) & (current > device.on_current)
+    if len(set(vg[used])) < 2:
+        return {}
+    slope, intercept = np.polyfit(vg[used], np.sqrt(current[used]), 1)
+    return {"vto": -intercept / slope, "u0": 3 * slope**2 * tox / EPS_OX / device.geometry.squares}
