@@ -64,7 +64,9 @@ def _easyexpert(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
         Row(row.line, [*[*row.cells, *pad][: len(pad)], *(column[k] for column in forced.values())])
         for k, row in enumerate(data)
     ]
-    notes = [*_named_values(sheet), *limit]
+    # Application tests list their settings as a row of names above a row of values.
+    listed = [row for row in sheet.rows if len(row.cells) > 2 and row.cells[1].lower() in ("name", "value")]
+    notes = [*(Row(row.line, row.cells[1:]) for row in listed), *limit]
     return replace(sheet, rows=[*notes, Row(header.line, [*header.cells, *forced]), *rows])
 
 
@@ -97,17 +99,6 @@ def _channels(
             size = 0.0
         forced[name] = [f"{level:.9g}" for level in start + size * step]
     return forced, limit
-
-
-def _named_values(sheet: Sheet) -> list[Row]:
-    """Application tests list their settings as a row of names above a row of values."""
-    return [
-        Row(below.line, [name, value])
-        for above, below in zip(sheet.rows, sheet.rows[1:], strict=False)
-        if [c.lower() for c in (*above.cells[1:2], *below.cells[1:2])] == ["name", "value"]
-        for name, value in zip(above.cells[2:], below.cells[2:], strict=False)
-        if name and value
-    ]
 
 
 def _number(sheet: Sheet, row: Row | None, index: int, default: float = math.nan) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Curve, Device
+from modelgen.data.facts import PROJECT
 from modelgen.data.units import engineering
 
 _GATE_SPAN = 0.5
@@ -18,8 +19,8 @@ _DEAD = 1e-3
 """Of the current at which strong inversion begins."""
 _LEAK = 0.3
 _LEAST_LEAK = 1e-6
-_MOST_CONDUCTANCE = 0.1
-"""Siemens a square: ten times what any inversion layer has."""
+_MOST_CONDUCTANCE = 0.02
+"""Siemens a square: several times what an inversion layer has, even when cold."""
 _LOST_CONTACT = 0.02
 
 
@@ -45,10 +46,9 @@ def own_fault(device: Device) -> str:
             return f"dead: the drain current is at most {amperes} and does not follow the gate"
         if abs(high - low) < _NO_CONTROL * largest:
             return f"shorted, or the gate is open: {amperes} flows whatever the gate voltage"
-    if (
-        np.median(np.sort(np.abs(current[driven] / vd[driven]))[-3:])
-        > _MOST_CONDUCTANCE * device.geometry.squares
-    ):
+    guessed = 5 if device.origin.get("w") == PROJECT else 1  # Users assume the sizes that they do not know.
+    conductance = np.median(np.sort(np.abs(current[driven] / vd[driven]))[-3:])
+    if conductance > guessed * _MOST_CONDUCTANCE * device.geometry.squares:
         return f"mislabelled: {amperes} is more than any channel of this size carries; check size and units"
     return ""
 

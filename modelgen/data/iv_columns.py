@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.data.facts import PROJECT, Facts
+from modelgen.data.facts import HEADER, PROJECT, Facts
 from modelgen.data.quantities import conversion
 from modelgen.data.sources import Source
 from modelgen.data.table import Column, by_name, heading_name
@@ -91,8 +91,9 @@ def from_source(columns: Mapping[str, Floats], facts: Facts) -> tuple[dict[str, 
     voltages = {"vb": np.zeros(size)}
     for pin in "gdb":
         signs = {f"v{pin}s": 1, f"vs{pin}": -1, f"v{pin}": 1}
-        ranked = [n for n in signs if n in columns] + [n for n in signs if facts.origin.get(n) == PROJECT]
-        for name in [*ranked, *(n for n in signs if n in facts.values)][:1]:
+        stated = [name for name in signs if name in facts.values]
+        stated.sort(key=lambda name: (facts.origin[name] != PROJECT, facts.origin[name] != HEADER))
+        for name in [*(name for name in signs if name in columns), *stated][:1]:
             voltage = signs[name] * np.asarray(given(name))
             voltages[f"v{pin}"] = voltage - source if name == f"v{pin}" and source is not None else voltage
     return voltages, source is not None or bool({"vds", "vsd"} & set(columns))

@@ -9,15 +9,15 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.analysers import is_easyexpert, plain_sheets
-from modelgen.data.devices import FIXTURE
-from modelgen.data.facts import COLUMN, Facts, polarity_of
+from modelgen.data.devices import FIXTURE, Polarity
+from modelgen.data.facts import COLUMN, FILE_NAME, HEADER, Facts, polarity_of
 from modelgen.data.iv_columns import from_source, iv_columns, iv_names
-from modelgen.data.names import name_facts
+from modelgen.data.names import bias_facts, name_facts
 from modelgen.data.quantities import is_number, status_of, unit_of
 from modelgen.data.records import CURRENTS, NoMeasurementError, Record, missing_voltage
 from modelgen.data.sheets import Row, Sheet, read_sheets
 from modelgen.data.sources import Source
-from modelgen.data.statements import HOTTEST_BARE, stated_facts
+from modelgen.data.statements import HOTTEST_BARE, stated_facts, stated_unit
 from modelgen.data.table import Column, Table, find_tables
 from modelgen.data.wide import stacked
 from modelgen.errors import InputError
@@ -94,6 +94,7 @@ def _records(
 ) -> tuple[Facts, list[Record]]:
     """The table's records, and the facts that its notes leave in force."""
     lines = np.array([row.line for row in table.rows])
+    table, hints = _with_hints(table)
     numbers = {name: _numbers(table, name) for name in table.headings if name[0] in "vi"}
     usable, notices = _usable(table, numbers)
     notices += _ignored_voltages(table)
@@ -102,10 +103,9 @@ def _records(
     described: dict[_Key, Facts] = {}
     for stated, span in _spans(table, names, stated):  # noqa: B020 (the last one is returned)
         for rows, own in _by_device(devices, span[usable[span]]):
-            facts = own.over(source.facts(stated))
+            facts = own.over(source.facts(stated.over(hints)))
             values, known = from_source({name: column[rows] for name, column in numbers.items()}, facts)
-            if missing := next((name for name in ("vg", "vd") if name not in values), None):
-                raise table.error(missing_voltage(missing))
+            notices += _check_voltages(table, facts, values)
             values |= {name: numbers[name][rows] for name in CURRENTS if name in numbers}
             key = tuple(sorted((name, v) for name, v in facts.values.items() if not name.startswith("v")))
             pieces[key].append((rows, values, known))
@@ -133,6 +133,40 @@ def _records(
     return stated, records
 
 
+def _with_hints(table: Table) -> tuple[Table, Facts]:
+    """The table with the current's unit that a note gives; and what its name and headings imply."""
+    unit = stated_unit(table.notes)
+    headings = {
+        name: replace(heading, unit=heading.unit or heading.column.assume or unit)
+        if name in CURRENTS
+        else heading
+        for name, heading in table.headings.items()
+    }
+    # Only a PMOS needs its voltages written as |Vg|.
+    unsigned = any(name[0] == "v" and heading.text.startswith("|") for name, heading in headings.items())
+    hints = Facts.of(HEADER, {"polarity": Polarity.P if unsigned else None})
+    return replace(table, headings=headings), hints.over(bias_facts(table.sheet.name, "sheet name")).over(
+        bias_facts(table.sheet.path.stem, FILE_NAME)
+    )
+
+
+def _check_voltages(table: Table, facts: Facts, values: Mapping[str, Floats]) -> list[str]:
+    """Refuse a voltage that is missing or in doubt, and point out one that only a name gives."""
+    notices = []
+    for name in ("vg", "vd", "vb"):
+        forms = (name, f"{name}s", f"vs{name[1]}")
+        origins = {facts.origin[form] for form in forms if form in facts.origin}
+        if any(form in table for form in forms):
+            continue
+        if not origins and name in facts.doubts:
+            raise table.error(facts.doubts[name])
+        if name not in values:
+            raise table.error(missing_voltage(name))
+        if origins == {FILE_NAME}:
+            notices.append(f"{name}s = {values[name][0]:g} V was taken from the file name")
+    return notices
+
+
 def _with_die(facts: Facts) -> Facts:
     """A die is part of the site."""
     site = " ".join(filter(None, [facts.text("die"), facts.text("site")]))
@@ -144,7 +178,7 @@ def _numbers(table: Table, name: str) -> Floats:
     if np.isnan(values).any() and name not in ("ig", "ib"):
         cause = f"{table.headings[name].text} has no value; the row may be truncated"
         raise table.error(cause, int(np.argmax(np.isnan(values))))
-    return values
+    return -values if table.headings[name].text.startswith("-") else values
 
 
 def _usable(table: Table, numbers: dict[str, Floats]) -> tuple[Mask, list[str]]:
@@ -174,8 +208,8 @@ def _spans(table: Table, names: Mapping[str, Column], stated: Facts) -> Iterator
     """The stretches of rows between notes, each with the facts stated above it."""
     lines = np.maximum.accumulate([row.line for row in table.rows])
     start = 0
-    for note in table.notes:
-        facts = stated_facts(note, names)
+    for above, note in zip([None, *table.notes], table.notes, strict=False):
+        facts = stated_facts(note, above, names)
         end = int(np.searchsorted(lines, note.line, side="right")) if note.line > table.header.line else 0
         if end == len(lines) or not (facts.values or facts.doubts):
             continue

@@ -25,6 +25,10 @@ _SET_UP = re.compile(
     r"(?:i[dg]s?)?v[gdb]s?(?:min|max)?(?:m?\d+(?:p\d+)?m?v?)?|ids?|iv|dc|vth|lin(?:ear)?|sat|transfer|output",
     re.I,
 )
+_BIAS = re.compile(
+    rf"{_START}(?P<key>v[gdb]s?|vsb)(?P<joint>[=_]?)(?P<minus>[-mn]?)(?P<value>\d+(?:[.p]\d+)?)(?P<unit>m?v)?{_END}",
+    re.I,
+)
 _USUAL_CELSIUS = (20, 30)
 _COLDEST_CHUCK = 65
 
@@ -35,6 +39,24 @@ def name_facts(name: str, origin: str) -> Facts:
     letters = {letter.lower() for letter in _POLARITY.findall(name)}
     polarity = Facts.of(origin, {"polarity": f"{letters.pop()}mos" if len(letters) == 1 else None})
     return polarity.over(_size(name, origin)).over(_temperature(name, origin))
+
+
+def bias_facts(name: str, origin: str) -> Facts:
+    """Held voltages in a name, such as ``Vds=50mV``, ``Vd0p05`` or ``Vb_m1V``."""
+    values, doubts = {}, {}
+    for match in _BIAS.finditer(name):
+        key, digits = match["key"].lower(), match["value"].lower().replace("p", ".")
+        is_count = digits.isdigit() and int(digits) and not match["unit"] and match["joint"] != "="
+        if is_count and match["joint"]:
+            continue  # "Id_Vg_2" is the second file.
+        if is_count or (match["minus"] == "-" and not match["joint"] and name[: match.start()].endswith("-")):
+            doubts[key.replace("s", "")] = (
+                f"{match[0]!r} in the {origin} is unclear; write it as {match['key']}=-0.5V"
+            )
+        else:
+            size = float(digits) / (1e3 if (match["unit"] or "").lower() == "mv" else 1)
+            values[key] = -size if match["minus"] else size
+    return Facts.of(origin, values, doubts)
 
 
 def other_words(name: str) -> list[str]:

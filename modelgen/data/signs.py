@@ -88,12 +88,13 @@ def _is_one_signed(current: Floats) -> bool:
 
 def _neighbours(values: dict[str, Floats], name: str) -> tuple[Indices, Indices]:
     """Pairs of points that differ only in one voltage, the lower first."""
-    levels = {key: np.round(values[key], 2 if key != name else 6) for key in ("vg", "vd", "vb")}
-    moved = levels.pop(name)
-    order = np.lexsort((moved, *levels.values()))
-    paired = np.diff(moved[order]) > 0
-    for held in levels.values():
-        paired &= np.diff(held[order]) == 0
+    for digits in (5, 2):  # Voltages that were read back agree only roughly.
+        held = [np.round(values[key], digits) for key in ("vg", "vd", "vb") if key != name]
+        order = np.lexsort((values[name], *held))
+        paired = np.diff(values[name][order]) > 10.0**-digits / 2
+        paired &= (np.diff(held[0][order]) == 0) & (np.diff(held[1][order]) == 0)
+        if paired.sum() > 0.3 * len(paired):
+            break
     return order[:-1][paired], order[1:][paired]
 
 

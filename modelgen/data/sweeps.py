@@ -10,8 +10,8 @@ from modelgen.data.devices import Curve, Terminal
 from modelgen.data.records import NoMeasurementError, Record
 
 _TERMINALS: tuple[Terminal, ...] = ("vg", "vd", "vb")
-_JITTER = 2e-3
-"""A held voltage that was read back may wander by this much."""
+_STEADY, _JITTER = 1e-4, 2e-3
+"""A held voltage that was read back wanders by something between these."""
 _FEWEST_POINTS = 3
 _SHORT_SWEEP = 6
 _AGREEMENT = 0.05
@@ -56,8 +56,11 @@ def _marked(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
 
 def _found(bias: Floats) -> list[_Sweep]:
     """Sweeps in the order of the rows; or, if the rows were sorted some other way, by their held voltages."""
-    levels = np.column_stack([_levels(column) for column in bias.T])
-    runs = _runs(bias)
+    wander = np.sort(np.abs(np.diff(bias, axis=0)), axis=1)[:, 1]
+    wander = wander[wander <= 2 * _JITTER]
+    jitter = float(np.clip(5 * np.percentile(wander, 70) if len(wander) else 0, _STEADY, _JITTER))
+    levels = np.column_stack([_levels(column, jitter) for column in bias.T])
+    runs = _runs(bias, jitter)
     in_runs = sum(len(points) for _, points in runs)
     if in_runs < 0.9 * len(bias) or in_runs < _SHORT_SWEEP * len(runs):
         everything = np.arange(len(bias))
@@ -75,24 +78,24 @@ def _distinct(bias: Floats, sweep: _Sweep) -> int:
     return len(np.unique(voltage)) if np.ptp(voltage) > 2 * _JITTER else 1
 
 
-def _levels(voltage: Floats) -> Floats:
+def _levels(voltage: Floats, jitter: float) -> Floats:
     """The voltage with the readings of one setting made equal."""
     distinct, inverse = np.unique(voltage, return_inverse=True)
-    starts = np.flatnonzero(np.r_[True, np.diff(distinct) > _JITTER])
+    starts = np.flatnonzero(np.r_[True, np.diff(distinct) > jitter])
     counts = np.diff(np.r_[starts, len(distinct)])
-    narrow = distinct[starts + counts - 1] - distinct[starts] <= 3 * _JITTER
+    narrow = distinct[starts + counts - 1] - distinct[starts] <= 3 * jitter
     return np.where(np.repeat(narrow, counts), np.repeat(distinct[starts], counts), distinct)[inverse]
 
 
-def _runs(bias: Floats) -> list[_Sweep]:
+def _runs(bias: Floats, jitter: float) -> list[_Sweep]:
     """Stretches of rows in which one voltage moves. A row between two stretches goes to the longer."""
     steps = np.abs(np.diff(bias, axis=0))
     if not len(steps):
         return []
     ranked = np.sort(steps, axis=1)
-    moved = np.where(ranked[:, 1] <= np.minimum(2 * _JITTER, ranked[:, 2] / 2), steps.argmax(axis=1), -1)
+    moved = np.where(ranked[:, 1] <= np.minimum(2 * jitter, ranked[:, 2] / 2), steps.argmax(axis=1), -1)
     # A repeated point, as at the turn of a double sweep, continues the stretch.
-    still = (ranked[:, 2] == 0) | ((moved < 0) & (ranked[:, 2] <= _JITTER))
+    still = (ranked[:, 2] == 0) | ((moved < 0) & (ranked[:, 2] <= jitter))
     moved = moved[np.maximum.accumulate(np.where(still, 0, np.arange(len(moved))))]
     starts = np.flatnonzero(np.r_[True, np.diff(moved) != 0])
     ends = np.r_[starts[1:], len(moved)]
@@ -137,7 +140,7 @@ def _check_end(record: Record, bias: Floats, sweeps: Sequence[_Sweep]) -> list[s
 def _turns(voltage: Floats) -> Indices:
     """The points after which a sweep reverses."""
     steps = np.diff(voltage)
-    moving = np.flatnonzero(np.abs(steps) > 1e-3 * np.abs(steps).max())
+    moving = np.flatnonzero(np.abs(steps) > 1e-6)
     return moving[1 + np.flatnonzero(np.diff(np.sign(steps[moving])))]
 
 
@@ -187,8 +190,11 @@ def _averaged(
     """A double or repeated sweep as one, with the mean of the readings at each voltage."""
     voltage = columns[swept][points]
     turns = _turns(voltage)
-    _, inverse, counts = np.unique(_levels(voltage), return_inverse=True, return_counts=True)
-    if len(turns) == 1 and np.mean(counts > 1) < 0.25:
+    steps = np.sort(np.abs(np.diff(voltage)))
+    # The smallest step may be the repeated point at the turn.
+    jitter = min(_JITTER, steps[1] / 3)
+    _, inverse, counts = np.unique(_levels(voltage, jitter), return_inverse=True, return_counts=True)
+    if len(turns) == 1 and turns[0] + 1 >= _FEWEST_POINTS and np.mean(counts > 1) < 0.25:
         legs = points[: turns[0] + 1], points[turns[0] :]
         if min(np.ptp(columns[swept][leg]) for leg in legs) > 0.5 * np.ptp(voltage):
             notices.append("the two halves of a double sweep have different voltages; the first was used")
@@ -203,6 +209,8 @@ def _averaged(
             cause = f"repeats the bias of line {record.lines[twins[0]]} with another current"
             raise record.error(f"{cause}; is a column missing for a voltage or the device?", int(twins[-1]))
         notices.append("the two halves of a double sweep differ by more than 5 %; their mean was used")
+    elif len(turns) != 1 and np.mean(counts > 1) > 0.5:
+        notices.append("repeated sweeps were averaged")
     return means
 
 

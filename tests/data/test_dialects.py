@@ -64,6 +64,7 @@ SAME = {
         " ",
     ),
     "time beside them": table([(0.3 * k, *row) for k, row in enumerate(ROWS)], "t,Vg,Vd,Vb,Id"),
+    "unit in a title": "Currents in mA\n" + table(mapped(lambda g, d, b, i: (g, d, b, i * 1e3))),
     "descending": table(ROWS[::-1]),
     "double": table(points(gates=[*GATES, *GATES[::-1]])),
     "double without a repeated turn": table(points(gates=[*GATES, *GATES[-2::-1]])),
@@ -95,6 +96,8 @@ P_TYPE = {
     "signed, current as magnitude": ("", table(mapped(lambda g, d, b, i: (-g, -d, -b, i), BODY))),
     "magnitudes": ("pmos_", table(mapped(lambda *row: map(abs, row), BODY))),
     "magnitudes by title": ("", "PMOS, wafer 3\n" + table(mapped(lambda *row: map(abs, row), BODY))),
+    "bars": ("", table(mapped(lambda *row: map(abs, row), BODY), "|Vgs| (V),|Vds| (V),|Vbs| (V),|Id| (A)")),
+    "minus in headings": ("", table(BODY, "-Vg,-Vd,-Vb,-Id")),
     "from the terminal": ("", table(BODY, "Vsg,Vsd,Vsb,Isd")),
     "source at the supply": (
         "",
@@ -123,6 +126,33 @@ def test_transfer_and_output_curves_share_a_table(tmp_path):
     (device,) = load([write(tmp_path, f"{NAME}.csv", table(ROWS + output))]).devices
     assert [curve.swept for curve in device.curves] == ["vg", "vg", "vd", "vd"]
     assert_holds(device, ROWS + output)
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        ("a", "Gate width = 10 um, Gate length = 1 um\nBody voltage = -0.6 V, Vd: 50 mV\nMeasured at 85 C\n"),
+        ("a", "W_um,L (nm),Temp,Vbs,Vds\n10,1000,85,-0.6,0.05\npulse width = 0.001\n"),
+        ("a", "* w=10u l=1u temp=85 vsb=0.6 vd=0.05\n"),
+        ("w10u_l1u_Vds=50mV_Vb-0p6", "Temperature (K),358.15\n"),
+    ],
+)
+def test_titles_and_names_give_what_the_columns_lack(tmp_path, name, title):
+    rows = points(drains=[0.05], bodies=[-0.6])
+    path = write(tmp_path, f"{name}.csv", title + table([row[::3] for row in rows], "Vg,Id"))
+    (device,) = load([path]).devices
+    assert device.label == "NMOS 10/1 85 °C"
+    assert_holds(device, rows)
+
+
+def test_millivolt_steps_are_not_taken_for_jitter(tmp_path):
+    drains = np.geomspace(1e-4, 1.2, 20)
+    for rows, written in (
+        (points(drains=(0.001, 0.002, 0.003)), 1),
+        ([(1.2, vd, 0, current(1.2, vd)) for vd in drains], 2),
+    ):
+        path = write(tmp_path, f"{NAME}.csv", table((rows + rows[::-1])[: written * len(rows)]))
+        assert_holds(load([path]).devices[0], rows)
 
 
 def test_a_held_voltage_that_was_read_back_is_one_level(tmp_path):
