@@ -86,7 +86,7 @@ def simulate(device: Transistor, celsius: float, setup: Setup) -> np.ndarray:
         *(f"v{pin} {pin} 0 0" for pin in "dgb"),
         f"m1 d g 0 b wafer_{device.kind} " + " ".join(f"{k}={v:g}" for k, v in device.sizes.items()),
         ".control",
-        "set appendwrite",
+        "set appendwrite num_threads=1",
     ]
     for fixed in setup.curves(sign):
         lines += [*(f"alter {name}={v}" for name, v in fixed.items()), sweep, "wrdata curves.txt -i(vd)"]

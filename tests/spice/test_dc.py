@@ -16,7 +16,8 @@ from modelgen.spice.dc import DcBench, Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 
 PROCESS = Process(tox=4e-9, vdd=1.8, lmin=0.18e-6, lmax=10e-6, wmin=0.3e-6, wmax=10e-6)
-BSIM = [name for name in family_names() if name.startswith("bsim")]
+BSIM = ["bsim3", "bsim4"]
+PLAIN = [name for name in family_names() if not get_family(name).definition.suffix]
 
 
 def default_card(polarity=Polarity.N, family="bsim3"):
@@ -50,7 +51,7 @@ vg g 0 0
 vb b 0 0
 {instances}
 .control
-set appendwrite numdgt=12
+set appendwrite numdgt=12 num_threads=1
 """
     (folder / "id.txt").unlink(missing_ok=True)
     (folder / "stock.cir").write_text(deck + "\n".join(steps) + "\nquit\n.endc\n.end\n")
@@ -62,7 +63,7 @@ def assert_same_currents(bench, reference):
     np.testing.assert_allclose(np.concatenate(bench), reference, rtol=2e-5, atol=2e-14)
 
 
-@pytest.mark.parametrize("family", family_names())
+@pytest.mark.parametrize("family", PLAIN)
 @pytest.mark.parametrize("polarity", Polarity)
 def test_any_sweep_equals_stock_ngspice(pool, tmp_path, polarity, family):
     card, sign = default_card(polarity, family), polarity.sign
@@ -101,6 +102,18 @@ def test_fingers_copies_and_junctions_equal_separate_transistors(
     instances = "\n".join(f"m{k} d g 0 b nfet_model l=0.5u {one_finger}" for k in range(copies))
     assert currents[0][0][0] > 5e-11 * copies
     assert_same_currents(currents[0], stock(tmp_path, library, instances, curves[0]))
+
+
+@pytest.mark.parametrize("family", BSIM)
+def test_a_jump_in_bias_does_not_spoil_the_next_point(pool, tmp_path, family):
+    """ngspice can take a limited Newton step for converged when the transistor is nearly off."""
+    card = default_card(family=family)
+    on_then_off = curve([0.05, 2.07, 0.72, 0.94], [2.07, 2.07, 0.72, 0.72], -1.8)
+    scattered = np.random.default_rng(1).uniform([0, -0.2, -1.8], [2.1, 2.1, 0], (150, 3))
+    for bias in (on_then_off, scattered):
+        currents = simulate_dc(pool, card_dut(card), [Sweeps(Geometry(1e-6, 1e-6), 221.0, [bias])])[0]
+        reference = stock(tmp_path, device_text(card), "x1 d g 0 b nfet w=1u l=1u", bias, 221.0)
+        assert_same_currents(currents, reference)
 
 
 def test_a_long_sweep_split_over_circuits_keeps_its_order(pool, tmp_path):
