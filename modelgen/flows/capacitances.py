@@ -28,7 +28,7 @@ def capacitance_supplement(
 
     ``fitted`` says that the devices were fitted to ``data``, so that whatever it lacks is a default.
     """
-    found = {polarity: compare_parasitics(pool, dut, data.of(polarity)) for polarity, dut in duts.items()}
+    found = {p: compare_parasitics(pool, duts[p], data.of(p)) for p in sorted(duts)}
     limits = {"gate": gate_limit, "junction": junction_limit}
     agreement = [line for polarity, own in found.items() if (line := _agreement(polarity, own))]
     defaults = _defaults(found) if fitted else []
@@ -71,8 +71,10 @@ def _agreement(polarity: Polarity, found: Parasitics) -> str:
         for kind, curves in (("gate", found.gate), ("junction", found.junction))
         if curves
     ]
-    currents = [f"{figures[way]:.2g} {way}" for way in ("forward", "reverse") if math.isfinite(figures[way])]
-    parts += [f"junction current off by (decades) {' and '.join(currents)}"] if currents else []
+    currents = [
+        f"{figures[way]:.2g} dec {way}" for way in ("forward", "reverse") if math.isfinite(figures[way])
+    ]
+    parts += [f"junction current off by {' and '.join(currents)}"] if currents else []
     return f"{polarity.name}MOS {'; '.join(parts)}." if parts else ""
 
 

@@ -13,10 +13,11 @@ from modelgen.fit.targets import Target
 from modelgen.fit.targets.cv import CvTarget, at_temperatures, spread
 from modelgen.models.card import Card
 
+WEIGHTS = {"depletion": 0.2}
+
 _LONG = 200
 """In oxide thicknesses. Much of a shorter gate's capacitance is its edges, which are fitted later."""
 _POINTS = 7
-_IMPORTANCE = 0.2
 
 
 def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
@@ -29,5 +30,5 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
         return []
     curve = max(curves, key=lambda c: (not is_capacitor(c), c.geometry.l))
     below = np.flatnonzero(curve.vg <= min(curve.vg[np.argmin(curve.capacitance)], 0))
-    importance = _IMPORTANCE * stage.weights.get("depletion", 1.0)
+    importance = (WEIGHTS | stage.weights)["depletion"]
     return [CvTarget([(curve, below[spread(len(below), _POINTS)])], data, card, importance)]
