@@ -1,7 +1,6 @@
 """``modelgen threeport``: three two-ports and the bias probe in; the full matrix and the charges out."""
 
 import contextlib
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,9 +9,9 @@ import numpy as np
 
 from modelgen.data.configurations import Overlap, files_of, identify, oriented, overlap, read_two_port
 from modelgen.data.devices import Geometry
+from modelgen.data.hashing import file_hashes
 from modelgen.data.network_files import read_networks
 from modelgen.data.networks import Networks
-from modelgen.data.text import read_bytes
 from modelgen.data.threeport import ThreePort
 from modelgen.errors import InputError
 from modelgen.extract.threeport.analysis import Characterisation, Method, Settings, characterise
@@ -54,8 +53,7 @@ class Measurements:
 
     def hashes(self) -> dict[Path, str]:
         everything = (*self.configurations.values(), *self.fixture.networks)
-        files = (file for networks in everything for file in files_of(networks.file))
-        return {file: hashlib.sha256(read_bytes(file)).hexdigest() for file in files}
+        return file_hashes([file for networks in everything for file in files_of(networks.file)])
 
 
 def threeport(

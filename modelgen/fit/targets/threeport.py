@@ -22,7 +22,7 @@ _BIASES = 16
 _FREQUENCIES = 4
 _ORDINARY = 0.05
 """The relative error that counts as 1."""
-_WEIGHTS = {"matrix": 2.0, "elements": 2.0}
+WEIGHTS = {"matrix": 2.0, "elements": 2.0}
 _SMALL_ELEMENT = 0.3
 """An element below this share of its row's and column's diagonal elements is judged against that share."""
 
@@ -55,7 +55,7 @@ class ThreePortTarget:
         self._y = with_body(y if self._whole else without_series(y, measured.resistances))
         sweeps = AcSweeps(measured.size, measured.temp, measured.bench_bias[rows], measured.freq[at])
         self._bench = AcBench(card_symbol(card), [sweeps], "gds")
-        weights = _WEIGHTS | stage.weights
+        weights = WEIGHTS | stage.weights
         self.groups = [
             Group(part.size, measured.size, weights[kind]) for kind, part in self._errors(self._y).items()
         ]
