@@ -1,0 +1,36 @@
+"""Fits to real silicon with the default recipe. The full size matrices are in benchmarks/accuracy.py."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import modelgen
+
+
+@pytest.fixture(scope="module", params=["W10u0_L0u13", "W10u0_L10u0"])
+def alone(request, measured, tmp_path_factory):
+    files = sorted((measured / "ihp-sg13g2/nmos").glob(f"*{request.param}*~dc_*300K.mdm"))
+    return files, modelgen.fit(files, tmp_path_factory.mktemp("alone"), jobs=1)
+
+
+def test_one_device_is_matched_closely(alone):
+    errors = alone[1].cards[0].errors
+    assert errors["on"] <= 2.0
+    assert errors["sub"] <= 0.04
+
+
+def test_one_device_frees_no_size_dependence(alone):
+    fit = alone[1].cards[0].fit
+    assert not fit.estimates.keys() & {*fit.card.family.size_terms, "lint", "wint", "nlx", "kt1"}
+
+
+def test_the_reported_errors_are_those_of_an_independent_scorer(alone, measured):
+    scorer, (files, result) = measured.parent / "tools/score", alone
+    if not scorer.is_file():
+        pytest.skip("there is no scorer beside MODELGEN_DATA")
+    command = [sys.executable, scorer, result.library, "nfet", *files, "--section", "tt", "--json"]
+    scored = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    for name, value in result.cards[0].errors.items():
+        assert value == pytest.approx(scored[name], rel=5e-3, abs=2e-3), name
