@@ -25,7 +25,11 @@ def currents(folder, card, w, l, celsius, sweeps=SWEEPS, start=0.0):
         lines += [f"{swept}{k} {swept}{k} x {start * (swept == 'vg')}"]
         lines += [f"m{k} vd{k} vg{k} 0 vb{k} truth w={w} l={l} ad={w * 4e-7} as={w * 4e-7}"]
     columns = " ".join(f"v(vg{k}) v(vd{k}) v(vb{k}) i(vd{k})" for k in range(len(sweeps)))
-    control = ["set num_threads=1 wr_singlescale numdgt=10", f"dc vx 0 {1.81 - start} 0.06", f"wrdata out {columns}"]
+    control = [
+        "set num_threads=1 wr_singlescale numdgt=10",
+        f"dc vx 0 {1.81 - start} 0.06",
+        f"wrdata out {columns}",
+    ]
     (folder / "deck.cir").write_text("\n".join([*lines, ".control", *control, ".endc", ".end\n"]))
     subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=folder, capture_output=True, check=False)
     table = np.loadtxt(folder / "out")[:, 1:]
@@ -40,5 +44,7 @@ def measure(folder, card, sizes, temps=(27,), noise=0.0, **options):
         rows = currents(folder, card, w, l, celsius, **options)
         rows[:, 3] *= 1 + noise * random.standard_normal(len(rows))
         lines = [f"{w},{l},{celsius},{vg:.4f},{vd:.4f},{vb:.4f},{i:.8g}" for vg, vd, vb, i in rows]
-        (folder / "data" / f"device{k}.csv").write_text("\n".join(["w (m),l (m),temp (C),vg,vd,vb,id", *lines]))
+        (folder / "data" / f"device{k}.csv").write_text(
+            "\n".join(["w (m),l (m),temp (C),vg,vd,vb,id", *lines])
+        )
     return folder / "data"

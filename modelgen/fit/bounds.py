@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from modelgen.arrays import Floats, Mask
 
-_WIDTH = 0.15
+_WIDTH = 0.1
 _TETHER = 0.01
 """The residual for each unit that a variable goes past its bound, where it would otherwise drift for ever."""
 

@@ -46,7 +46,8 @@ def why_not_at(pool: Pool, card: Card, temp: float) -> str | None:
     process, dut = card.process, card_dut(replace(card, tnom=temp))
     gate = np.linspace(0, process.vdd, 5)
     bias = np.column_stack([np.full(len(gate), process.vdd), gate, np.zeros(len(gate))])
-    bench = DcBench(dut.symbol, [Sweeps(Geometry(process.wmax, process.lmax), temp, [bias])])
+    sizes = Geometry(process.wmax, process.lmax), Geometry(process.wmin, process.lmin)
+    bench = DcBench(dut.symbol, [Sweeps(size, temp, [bias]) for size in sizes])
     return next((result.reason for result in pool.run(bench.jobs(dut)) if isinstance(result, Failure)), None)
 
 

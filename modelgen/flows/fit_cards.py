@@ -10,6 +10,7 @@ from modelgen.data.two_ports import RfDataset
 from modelgen.data.units import engineering
 from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
+from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import is_at
 from modelgen.fit.ladder import fit_each_temperature, is_too_wide, why_not_at
 from modelgen.fit.outcome import CardFit
@@ -76,6 +77,10 @@ class CardMaker:
                 f"{polarity.name}MOS oxide thickness is taken as {engineering(start.process.tox, 'm')}, from "
                 "the largest gate voltage; currents are fitted all the same, but capacitances need --tox"
             )
+        if constraints != Constraints() and (
+            why := why_not_at(self.pool, constraints.apply(start), start.tnom)
+        ):
+            raise InputError(f"ngspice refuses the {polarity.name}MOS card with the values given: {why}")
         fitter = Fitter(data, start, self.pool, constraints, self.progress, plan.vsat_law, self.checkpoints)
         if plan.cards == "each" or (plan.cards == "auto" and is_too_wide(data.temperatures)):
             coldest = data.temperatures[0] - ZERO_CELSIUS

@@ -48,5 +48,5 @@ def make_plan(
     if tox is not None and not _OXIDES[0] <= tox <= _OXIDES[1]:
         raise InputError(f"{engineering(tox, 'm')} is not a gate oxide; write the unit, as in 4.15n", "--tox")
     law = vsat_law or project.vsat_law or "auto"
-    stages = load_recipe(family, recipe or project.recipe).stage
+    stages = load_recipe(family, Path(recipe) if recipe else project.recipe).stage
     return Plan(family, stages, given.over(stated), tox, None if law == "auto" else law, cards)

@@ -80,7 +80,7 @@ class Family:
         if name not in known:
             close = difflib.get_close_matches(name.lower(), known, 1)
             hint = f"; did you mean '{close[0]}'?" if close else ""
-            raise InputError(f"unknown {self.definition.title} parameter {name!r}{hint}", file)
+            raise InputError(f"unknown parameter {name!r}{hint}", file)
 
 
 def family_names() -> list[str]:

@@ -6,14 +6,23 @@ from pathlib import Path
 
 import pytest
 
-import modelgen
+from modelgen import api
 from modelgen.fit.recipe import load_recipe
 from modelgen.models.family import get_family
 from modelgen.report.result import read_result
 
 
 def test_outputs_and_constraints(cli, two_lengths, quick, tmp_path):
-    options = ["--fix", "nmos.rdsw=300", "--fix", "pmos.k1=2", "--bound", "u0=0.01:0.025", "--seed", "k2=0.02"]
+    options = [
+        "--fix",
+        "nmos.rdsw=300",
+        "--fix",
+        "pmos.k1=2",
+        "--bound",
+        "u0=0.01:0.025",
+        "--seed",
+        "k2=0.02",
+    ]
     run = cli("fit", two_lengths, "--out", tmp_path, "--recipe", quick, "--tox", "4n", "-j1", *options)
     assert run.status == 0
     assert "fitting NMOS second" in run.err
@@ -41,7 +50,7 @@ def test_options_win_over_the_project_file(two_lengths, quick, tmp_path):
         f'format = 1\n[[data]]\nfiles = "{two_lengths}"\n'
         f'[fit]\ntox = "5n"\nrecipe = "{quick}"\nfix = {{ rdsw = 100, pclm = 2 }}\n'
     )
-    result = modelgen.fit([project], tmp_path / "out", jobs=1, constraints=modelgen.Constraints({"rdsw": 150}))
+    result = api.fit([project], tmp_path / "out", jobs=1, constraints=api.Constraints({"rdsw": 150}))
     values = result.cards[0].card.values
     assert (values["tox"], values["rdsw"], values["pclm"]) == (pytest.approx(5e-9), 150, 2)
 
@@ -57,7 +66,7 @@ def test_the_printed_recipe_reads_back(cli, tmp_path, model):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--fix", "vht0=0.4"], "--fix: unknown BSIM3 parameter 'vht0'; did you mean 'vth0'?"),
+        (["--fix", "vht0=0.4"], "--fix: unknown parameter 'vht0'; did you mean 'vth0'?"),
         (["--fix", "vth0"], "NAME=VALUE"),
         (["--seed", "vth0=high"], "'high' is not a number"),
         (["--bound", "k1=2:1"], "lower bound"),
@@ -77,7 +86,7 @@ def test_bad_options(cli, two_lengths, tmp_path, options, cause):
 @pytest.mark.parametrize(
     ("stage", "cause"),
     [
-        ('free = ["vth"]', "unknown BSIM3 parameter 'vth'"),
+        ('free = ["vth"]', "unknown parameter 'vth'"),
         ('sized = ["lint"]', "lint has no size terms"),
         ('devices = "tiny"', "stage.1.devices"),
         ('targets = ["noise"]', "unknown target 'noise'"),

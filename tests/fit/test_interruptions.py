@@ -7,25 +7,26 @@ import sys
 import psutil
 import pytest
 
-import modelgen
+from modelgen import api
 
 STOPS_ITSELF = """
-import os, sys, psutil, modelgen
+import os, sys, psutil
+from modelgen import api
 def progress(stage, iteration, most, cost):
     if stage.endswith("second") and iteration == 2:
         print(*(child.pid for child in psutil.Process().children()), flush=True)
         os.kill(os.getpid(), int(sys.argv[4]))
-modelgen.fit([sys.argv[1]], sys.argv[2], recipe=sys.argv[3], jobs=2, progress=progress)
+api.fit([sys.argv[1]], sys.argv[2], recipe=sys.argv[3], jobs=2, progress=progress)
 """
 
 
 @pytest.fixture(scope="module")
 def undisturbed(two_lengths, quick, tmp_path_factory):
-    return modelgen.fit([two_lengths], tmp_path_factory.mktemp("calm"), recipe=quick, jobs=1).library.read_text()
+    return api.fit([two_lengths], tmp_path_factory.mktemp("calm"), recipe=quick, jobs=1).library.read_text()
 
 
 def test_the_number_of_workers_changes_nothing(two_lengths, quick, tmp_path, undisturbed):
-    assert modelgen.fit([two_lengths], tmp_path, recipe=quick, jobs=3).library.read_text() == undisturbed
+    assert api.fit([two_lengths], tmp_path, recipe=quick, jobs=3).library.read_text() == undisturbed
 
 
 def test_killed_workers_change_nothing(two_lengths, quick, tmp_path, undisturbed):
@@ -37,7 +38,7 @@ def test_killed_workers_change_nothing(two_lengths, quick, tmp_path, undisturbed
             killed.append(next(c for c in psutil.Process().children() if c.pid not in others))
             killed[-1].kill()
 
-    result = modelgen.fit([two_lengths], tmp_path, recipe=quick, jobs=2, progress=kill)
+    result = api.fit([two_lengths], tmp_path, recipe=quick, jobs=2, progress=kill)
     assert len(killed) == 2
     assert result.library.read_text() == undisturbed
 
@@ -53,7 +54,7 @@ def test_a_stopped_run_resumes(two_lengths, quick, tmp_path, undisturbed, how):
     assert not (tmp_path / "model.lib").exists()
 
     stages = set()
-    result = modelgen.fit([two_lengths], tmp_path, recipe=quick, jobs=1, progress=lambda s, *_: stages.add(s))
+    result = api.fit([two_lengths], tmp_path, recipe=quick, jobs=1, progress=lambda s, *_: stages.add(s))
     assert stages == {"NMOS second"}
     assert result.library.read_text() == undisturbed
 
@@ -64,6 +65,6 @@ def test_a_checkpoint_of_other_settings_is_not_used(two_lengths, quick, tmp_path
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        modelgen.fit([two_lengths], tmp_path, recipe=quick, jobs=1, tox=6e-9, progress=stop)
+        api.fit([two_lengths], tmp_path, recipe=quick, jobs=1, tox=6e-9, progress=stop)
     assert len(list((tmp_path / ".checkpoints").iterdir())) == 1
-    assert modelgen.fit([two_lengths], tmp_path, recipe=quick, jobs=1).library.read_text() == undisturbed
+    assert api.fit([two_lengths], tmp_path, recipe=quick, jobs=1).library.read_text() == undisturbed

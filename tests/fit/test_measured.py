@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-import modelgen
+from modelgen import api
 
 
 @pytest.fixture(scope="module", params=["W10u0_L0u13", "W10u0_L10u0"])
 def alone(request, measured, tmp_path_factory):
     files = sorted((measured / "ihp-sg13g2/nmos").glob(f"*{request.param}*~dc_*300K.mdm"))
-    return files, modelgen.fit(files, tmp_path_factory.mktemp("alone"), jobs=1)
+    return files, api.fit(files, tmp_path_factory.mktemp("alone"), jobs=1)
 
 
 def test_one_device_is_matched_closely(alone):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from silicon import SWEEPS, measure
 
-import modelgen
+from modelgen import api
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.load import load
@@ -98,7 +98,7 @@ def test_bsim4_fits_gidl_only_when_the_data_show_it(tmp_path, quick):
     for name, leakage in (("leaky", "agidl=2e-8 bgidl=1.4e9 egidl=0.5 cgidl=0.8"), ("tight", "")):
         data = measure(tmp_path / name, card + leakage, [(1e-5, 1e-6)], sweeps=SWEEPS[:6], start=-1.2)
         options = {"model": "bsim4", "tox": 4e-9, "recipe": tmp_path / "r.toml", "jobs": 1}
-        fits[name] = modelgen.fit([data], tmp_path / name / "out", **options).cards[0]
+        fits[name] = api.fit([data], tmp_path / name / "out", **options).cards[0]
 
     assert fits["tight"].card.values["agidl"] == 0
     comparison = fits["leaky"].comparisons[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from silicon import BSIM3, measure
 
-import modelgen
+from modelgen import api
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.fit import laws
 from modelgen.models.temperature import vsat_at
@@ -20,7 +20,7 @@ def hot(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hot")
     sizes = [(1e-5, l) for l in (1.8e-7, 3.5e-7, 1e-6, 1e-5)]
     data = measure(folder, BSIM3.format(tnom=30, more=JUNG), sizes, CELSIUS, noise=1e-3)
-    return modelgen.fit([data], folder / "out", tox=4e-9, jobs=1)
+    return api.fit([data], folder / "out", tox=4e-9, jobs=1)
 
 
 def velocity_error(card):
@@ -41,7 +41,9 @@ def test_a_known_exponential_law_is_recovered_and_the_linear_one_is_worse(hot):
 
 def test_the_card_follows_a_temperature_sweep_in_stock_ngspice(hot, tmp_path):
     circuit = f'law\n.lib "{hot.library}" tt\nv1 d 0 1.8\nx1 d d 0 0 nfet w=10u l=0.18u\n'
-    (tmp_path / "deck.cir").write_text(f"{circuit}.control\ndc temp 30 250 10\nwrdata out i(v1)\n.endc\n.end\n")
+    (tmp_path / "deck.cir").write_text(
+        f"{circuit}.control\ndc temp 30 250 10\nwrdata out i(v1)\n.endc\n.end\n"
+    )
     subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=tmp_path, capture_output=True, check=False)
     swept = dict(np.loadtxt(tmp_path / "out"))
     shortest = [c for c in hot.cards[0].comparisons if c.device.geometry.l < 2e-7]
@@ -62,7 +64,7 @@ def test_two_temperatures_do_not_determine_the_exponential_law(tmp_path, quick):
     data = measure(tmp_path, BSIM3.format(tnom=30, more=JUNG), [(1e-5, 1.8e-7)], (30, 130))
     stage = 'name = "t"\ntemperatures = "others"\nfree = ["kt1", "ute", "at", "bt", "vsatfloor"]\npoints = 80'
     (tmp_path / "r.toml").write_text(f"{quick.read_text()}\n[[stage]]\n{stage}\n")
-    fit = modelgen.fit([data], tmp_path / "out", recipe=tmp_path / "r.toml", jobs=1).cards[0].fit
+    fit = api.fit([data], tmp_path / "out", recipe=tmp_path / "r.toml", jobs=1).cards[0].fit
     assert (fit.card.vsat_law, fit.laws["exponential"].determined) == ("linear", False)
 
 
@@ -75,12 +77,12 @@ def test_cryogenic_data_get_a_card_a_temperature(tmp_path, quick):
     ]
     helium = tmp_path / "helium.csv"
     helium.write_text((folders[2] / "device0.csv").read_text().replace(",-196,", ",-269,"))
-    result = modelgen.fit([*folders, helium], tmp_path / "out", recipe=quick, tox=4e-9, jobs=1)
+    result = api.fit([*folders, helium], tmp_path / "out", recipe=quick, tox=4e-9, jobs=1)
 
     assert [c.section for c in result.cards] == ["tt", "tt_m123C", "tt_m196C"]
     assert [c.card.values["vth0"] for c in result.cards] == pytest.approx([*thresholds.values()], abs=0.04)
     assert all(c.errors["on"] < 3 for c in result.cards)
     assert "\n.lib tt_27C\n" in result.library.read_text()
     assert [item.file for item in result.data.excluded] == [helium]
-    with pytest.raises(modelgen.InputError, match=r"helium.csv: ngspice cannot evaluate BSIM3 at 4.15 K: \w"):
-        modelgen.fit([helium], tmp_path / "none", jobs=1)
+    with pytest.raises(api.InputError, match=r"helium.csv: ngspice cannot evaluate BSIM3 at 4.15 K: \w"):
+        api.fit([helium], tmp_path / "none", jobs=1)
