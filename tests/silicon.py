@@ -28,11 +28,11 @@ def currents(folder, card, w, l, celsius, sweeps=SWEEPS, start=0.0):
     control = [
         "set num_threads=1 wr_singlescale numdgt=10",
         f"dc vx 0 {1.81 - start} 0.06",
-        f"wrdata out {columns}",
+        f"wrdata table {columns}",
     ]
     (folder / "deck.cir").write_text("\n".join([*lines, ".control", *control, ".endc", ".end\n"]))
     subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=folder, capture_output=True, check=False)
-    table = np.loadtxt(folder / "out")[:, 1:]
+    table = np.loadtxt(folder / "table")[:, 1:]
     return np.concatenate(np.split(table, len(sweeps), axis=1)) * [1, 1, 1, -1]
 
 
