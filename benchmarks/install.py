@@ -26,7 +26,7 @@ def run(*command: object, cwd: Path) -> None:
 def demo_from(source: str, folder: Path) -> str:
     """The library that the demo writes."""
     venv.create(folder, with_pip=True)
-    run(folder / "bin/pip", "install", source, cwd=folder)
+    run(folder / "bin/pip", "install", "--no-compile", source, cwd=folder)
     run(folder / "bin/modelgen", "demo", "--out", "out", cwd=folder)
     cards = json.loads((folder / "out/result.json").read_text())["cards"]
     errors = ", ".join(f"{card['subcircuit']} on {card['errors']['on']:.2f} %" for card in cards)
