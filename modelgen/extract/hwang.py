@@ -188,13 +188,15 @@ def _electrical(inventory: _Inventory, sizes: Hwang) -> Hwang:
     if by_body:
         values |= _body_values(by_body, phi, tox, inventory.temp)
     gamma, root = (by_body.slope, math.sqrt(phi)) if by_body and math.isfinite(phi) else (0.0, 1.0)
+    peak = values["vth_gm"]  # Its Vds/2 leaves out the body effect along the channel.
+    values["vth_gm"] = Value(peak.value, math.hypot(peak.sigma, gamma / (2 * root) * large.vd / 2))
 
     vth, width = rule(large).value, rule.width(large)
     rsd = max(values["rsd_w"].value, 0.0) / width if "rsd_w" in values else 0.0
     fitted = mobility(large, vth, vth - gamma * root, rsd, EPS_OX / tox * width / rule.length(large))
     if fitted:
         values |= {"u0": fitted.u0, "f1": fitted.f1}
-    subthreshold = subthreshold_line(large, values["vth_gm"].value)
+    subthreshold = subthreshold_line(large, peak.value)
     if subthreshold:
         swing = Value(1 / subthreshold.slope, subthreshold.slope_sigma / subthreshold.slope**2)
         ideal, states = math.log(10) * thermal_voltage(inventory.temp), EPS_OX / tox / Q

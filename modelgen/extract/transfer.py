@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -145,4 +145,8 @@ def subthreshold_line(curve: Transfer, vth: float) -> Line | None:
         if len(beyond):
             window = slice(start, start + beyond[0] + 1)
             lines.append(fit_line(vg[window], decades[window], sigma[window]))
-    return max(lines, key=lambda line: line.slope - 2 * line.slope_sigma, default=None)
+    if not lines:
+        return None
+    best = max(lines, key=lambda line: line.slope - 2 * line.slope_sigma)
+    # The steepest of N equal slopes is too steep by up to √(2·ln N) standard uncertainties.
+    return replace(best, covariance=best.covariance * (1 + 2 * math.log(len(lines))))

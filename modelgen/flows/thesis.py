@@ -10,7 +10,7 @@ from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry
 from modelgen.data.rings import Ring
 from modelgen.errors import SimulatorError
-from modelgen.fit.seeds.level6 import at_temperature
+from modelgen.fit.seeds.level6 import junctions_at
 from modelgen.library.writer import card_dut, device_text, library_text, section_name
 from modelgen.models.card import Card
 from modelgen.models.published import hwang_cards, published_table
@@ -38,7 +38,7 @@ def write_thesis_library(out: Path, scale_junctions: bool = False) -> Path:
     """
     cards = hwang_cards()
     if scale_junctions:
-        cards[_COLD] = [at_temperature(card, _COLD) for card in cards[_COLD]]
+        cards[_COLD] = [card.updated(junctions_at(card, _COLD)) for card in cards[_COLD]]
     cold = section_name("tt", _COLD)
     header = [
         f"Parameters from {published_table('hwang_cards')['source']}.",

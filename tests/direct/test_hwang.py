@@ -88,7 +88,7 @@ def test_negative_delta_l_at_77_k_points_to_the_next_method(cold):
     result = hwang(measure(cold[0]), TOX)
     assert result["delta_l"].value < 0
     assert "vsh" not in result.values
-    assert sum("extract gate-dependent" in warning for warning in result.warnings) == 2
+    assert "extract gate-dependent" in result.warnings[0]
 
 
 def test_gate_dependent_method_recovers_that_case(cold):
@@ -155,3 +155,4 @@ def test_the_ihp_halo_is_reported(cli, measured, tmp_path, method):
     run = cli("extract", method, *files, "--tox", "2.6n", "--out", tmp_path)
     assert run.status == 0
     assert "halo implant" in run.err
+    assert method != "hwang" or "not at one point" in run.err

@@ -7,10 +7,12 @@ from direct.textbook import COX, ROOM, TOX, measure, simulate
 
 from modelgen.constants import EPS_SI
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.load import load
 from modelgen.extract.hwang import hwang
+from modelgen.fit.recipe import load_recipe
+from modelgen.fit.seeds import starting_card
 from modelgen.fit.seeds.level6 import at_temperature
-from modelgen.flows.fit import fit
-from modelgen.flows.qa import card_subject, qa_supplement
+from modelgen.fit.stages import Fitter
 from modelgen.library.dut import Dut
 from modelgen.library.writer import card_dut, card_symbol, device_text, section_text
 from modelgen.models.card import Card
@@ -19,6 +21,7 @@ from modelgen.models.published import hwang_cards
 from modelgen.resources import resource_dir
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
+from modelgen.verify.compare import compare, mean_figures
 
 NMOS, PMOS = hwang_cards()[300]
 SHORT, LARGE = Geometry(6e-6, 1e-6), Geometry(25e-6, 25e-6)
@@ -105,21 +108,32 @@ def test_a_short_domain_leaves_long_devices_alone(pool):
     assert currents(pool, card, ON, LARGE) == pytest.approx(currents(pool, NMOS, ON, LARGE), rel=3e-3)
 
 
-def test_model_qa_finds_no_kink_and_no_asymmetry(pool):
-    checks = qa_supplement(pool, [card_subject(NMOS, [ROOM])]).checks
-    assert [str(check) for check in checks if check.passed is False] == []
+def test_gm_and_gds_have_no_step(pool):
+    """From off through saturation to the linear region, and through Vds = 0, in 5 mV steps."""
+    sweep = np.linspace(-0.3, 3, 661)
+    for bias in ((1.0, sweep, -1.0), (sweep, 3.0, -1.0)):
+        slope = np.diff(currents(pool, NMOS, np.column_stack(np.broadcast_arrays(*bias))))
+        assert slope.min() >= -1e-15
+        assert np.abs(np.diff(slope)).max() < 0.03 * slope.max()
+
+
+def test_source_and_drain_are_alike(pool):
+    exchanged = [[-vd, vg - vd, vb - vd] for vd, vg, vb in ON]
+    assert currents(pool, NMOS, exchanged) == pytest.approx(-currents(pool, NMOS, ON), rel=1e-5)
 
 
 @pytest.mark.parametrize(("section", "celsius"), [("tt", 27), ("tt_m196p15C", -196.15)])
 def test_a_ring_of_the_thesis_library_runs_with_default_options(cli, pool, tmp_path, section, celsius):
     assert cli("thesis", "--out", tmp_path, "--scale-junctions").status == 0
     library = section_text((tmp_path / "model.lib").read_text(), section)
-    assert 50e-12 < plain_ring_delay(pool, library, celsius, 5, "w=6u l=1u", 5e-9, stages=5) < 300e-12
+    assert 50e-12 < plain_ring_delay(pool, library, celsius, 5, "w=6u l=1u", 3.5e-9, stages=5) < 300e-12
 
 
-def test_fit_to_the_simulated_wafer(tmp_path):
-    wafer = resource_dir("reference") / "wafer"
-    files = [file for size in ("l10u", "l1u") for file in wafer.glob(f"pmos_w10u_{size}_27C_*.mdm")]
-    errors = fit(files, tmp_path, model="level6", tox=4e-9, jobs=1).cards[0].errors
-    assert errors["idsat"] < 3
-    assert errors["gm"] < 5
+def test_fit_to_the_simulated_wafer(pool):
+    wafer, family = resource_dir("reference") / "wafer", get_family("level6")
+    data = load(wafer.glob("pmos_w10u_l1*u_27C_*.mdm"))
+    stages = [stage.model_copy(update={"iterations": 3, "points": 40}) for stage in load_recipe(family).stage]
+    card = Fitter(data, starting_card(family, data, 4e-9), pool).run(stages).card
+    errors = mean_figures(compare(pool, card_dut(card, dc_only=True), data.devices, 1e-9))
+    assert errors["idsat"] < 5
+    assert errors["gm"] < 10

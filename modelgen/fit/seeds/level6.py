@@ -10,12 +10,14 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device
 from modelgen.extract.gate import is_junction
 from modelgen.extract.hwang import hwang
-from modelgen.extract.silicon import junction_potential_ratio
+from modelgen.extract.silicon import junction_potential_ratio, thermal_voltage
 from modelgen.fit.coverage import is_at, select
 from modelgen.models.card import Card
 
 _AS_EXTRACTED = ("ld", "xj", "wd", "vto", "fds", "gamma", "phi", "nsub", "u0", "f1", "nfs")
 _NITROGEN = 77.0
+_DIODE_GAP = 1.11
+"""The band gap in ngspice's diode, in V."""
 
 
 def seed(card: Card, data: Dataset) -> Card:
@@ -40,23 +42,30 @@ def seed(card: Card, data: Dataset) -> Card:
 def at_temperature(card: Card, temp: float) -> Card:
     """The card at another ``tnom``: junctions by Hwang's (3.1) to (3.3), the rest by its own laws."""
     v, warming, ratio = card.values, temp - card.tnom, temp / card.tnom
-    growth = junction_potential_ratio(v["cj"], card.tnom, temp)
+    gap = _DIODE_GAP * (1 / thermal_voltage(card.tnom) - 1 / thermal_voltage(temp))
+    leakage = math.exp(min((gap + v["xti"] * math.log(ratio)) / v["nj"], 200))
     values = {
         "vto": v["vto"] - card.polarity.sign * v["tcv"] * warming,
         "u0": v["u0"] * ratio ** v["bex"],
         "vmax": v["vmax"] * ratio ** v["vex"],
-        **{name: v[name] * growth for name in ("pb", "pbsw")},
-        **{name: v[name] / math.sqrt(growth) for name in ("cj", "cjsw")},
+        **{name: v[name] * leakage for name in ("js", "jsw")},
     }
-    return replace(card.seeded(values), tnom=temp)
+    return replace(card.seeded(values | junctions_at(card, temp)), tnom=temp)
+
+
+def junctions_at(card: Card, temp: float) -> dict[str, float]:
+    """The junctions' zero-bias capacitances and potentials at ``temp``. The sidewall follows the bottom."""
+    growth = junction_potential_ratio(card.values["cj"], card.tnom, temp)
+    potentials = {name: card.values[name] * growth for name in ("pb", "pbsw")}
+    return potentials | {name: card.values[name] / math.sqrt(growth) for name in ("cj", "cjsw")}
 
 
 def _junction_slopes(card: Card) -> dict[str, float]:
     """Linear laws that meet (3.1) to (3.3) at 77 K, for junctions that were measured at one temperature."""
     other = _NITROGEN if card.tnom > 2 * _NITROGEN else ROOM
-    growth, warming = junction_potential_ratio(card.values["cj"], card.tnom, other), other - card.tnom
-    slopes = {f"t{name}": (growth**-0.5 - 1) / warming for name in ("cj", "cjsw")}
-    return slopes | {f"t{name}": card.values[name] * (1 - growth) / warming for name in ("pb", "pbsw")}
+    v, there, warming = card.values, junctions_at(card, other), other - card.tnom
+    slopes = {f"t{name}": (there[name] / v[name] - 1) / warming for name in ("cj", "cjsw")}
+    return slopes | {f"t{name}": (v[name] - there[name]) / warming for name in ("pb", "pbsw")}
 
 
 def _square_law(device: Device, tox: float) -> dict[str, float]:
