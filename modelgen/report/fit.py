@@ -41,24 +41,27 @@ def write_fit_report(result: FitResult) -> None:
 def _summary(result: FitResult, comparisons: Sequence[Comparison]) -> list[Block]:
     header = ["device", "section", "measured", "W (µm)", "L (µm)", "temperature", *ERROR_HEADER]
     caption = f"Mean errors of {result.library.name}, as written, simulated in ngspice {result.ngspice}"
-    notices = [Text(notice, "warning") for notice in result.notices]
+    failed = [
+        check for supplement in result.supplements for check in supplement.checks if check.passed is False
+    ]
     blocks: list[Block] = [
         Table(header, [_summary_row(fitted) for fitted in result.cards], caption),
         *(Text(line) for supplement in result.supplements for line in supplement.summary),
-        *(
-            Text(f"Failed: {check.group}, {check.name}. {check.detail}", "bad")
-            for supplement in result.supplements
-            for check in supplement.checks
-            if check.passed is False
+        *_first_few(
+            "More failed checks", [Text(f"Failed: {c.group}, {c.name}. {c.detail}", "bad") for c in failed]
         ),
-        *notices[:_MOST_OPEN_NOTICES],
+        *_first_few("More notices", [Text(notice, "warning") for notice in result.notices]),
     ]
-    if more := notices[_MOST_OPEN_NOTICES:]:
-        blocks.append(Section("More notices", more, True, str(len(more))))
     if excluded := result.data.excluded:
         folded = len(excluded) > _MOST_OPEN_NOTICES
         blocks.append(Section("Files left out", [excluded_table(excluded)], folded, str(len(excluded))))
     return [*blocks, _definitions(result.floor), *_examples(comparisons)]
+
+
+def _first_few(title: str, texts: Sequence[Text]) -> list[Block]:
+    """The rest are folded away under ``title``."""
+    rest = texts[_MOST_OPEN_NOTICES:]
+    return [*texts[:_MOST_OPEN_NOTICES], *([Section(title, rest, True, str(len(rest)))] if rest else [])]
 
 
 def _summary_row(fitted: FittedCard) -> list[object]:
