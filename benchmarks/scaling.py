@@ -1,14 +1,14 @@
 """How reading and one evaluation grow when there are ten times the IHP points.
 
-    MODELGEN_DATA=... python benchmarks/scaling.py
+    MODELGEN_DATA=... python benchmarks/scaling.py [GLOB]
 
-The larger set is the IHP folder as ten dies. Each figure comes from a fresh process. Time is CPU time, the
-simulator's included. Memory is the most that the step allocated, and for the simulator its peak size.
+The larger set is the IHP folder, or the files of it that GLOB matches, as ten dies. Each set is measured in a
+fresh process. Time is CPU time, the simulator's included.
+Memory is the most that the step allocated, and for the simulator its size afterwards.
 """
 
 import multiprocessing
 import os
-import resource
 import shutil
 import sys
 import tempfile
@@ -65,8 +65,7 @@ def measure(folder: Path) -> dict[str, float]:
         evaluate(pool, cards, data)
         figures["one evaluation, s"] = cpu_seconds(pool) - start
         figures["one evaluation, MB"] = peak_megabytes(lambda: evaluate(pool, cards, data))
-    unit = 1 if sys.platform == "darwin" else 1024
-    figures["simulator, MB"] = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6
+        figures["simulator, MB"] = psutil.Process(pool.pids[0]).memory_info().rss / 1e6
     return figures
 
 
@@ -78,9 +77,10 @@ def in_fresh_process(folder: Path) -> dict[str, float]:
 def main() -> None:
     if "MODELGEN_DATA" not in os.environ:
         sys.exit("set MODELGEN_DATA to the folder that holds ihp-sg13g2")
+    pattern = sys.argv[1] if sys.argv[1:] else "*.mdm"
     with tempfile.TemporaryDirectory() as name:
         wafer = Path(name)
-        for file in Path(os.environ["MODELGEN_DATA"], "ihp-sg13g2").rglob("*.mdm"):
+        for file in Path(os.environ["MODELGEN_DATA"], "ihp-sg13g2").rglob(pattern):
             for die in range(DIES):
                 (wafer / f"die{die}").mkdir(exist_ok=True)
                 shutil.copyfile(file, wafer / f"die{die}" / file.name)
@@ -89,7 +89,7 @@ def main() -> None:
     for what in one:
         ratio = many[what] / one[what]
         verdict = "" if what == "points" else "  met" if ratio <= MOST_GROWTH else "  MISSED"
-        print(f"{what:20}{one[what]:12.4g}{many[what]:12.4g}{ratio:8.1f}{verdict}")
+        print(f"{what:20}{one[what]:12.2f}{many[what]:12.2f}{ratio:8.1f}{verdict}")
 
 
 if __name__ == "__main__":

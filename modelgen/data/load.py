@@ -1,6 +1,5 @@
 """Files and folders in, a Dataset out."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,11 +7,11 @@ from pathlib import Path
 from modelgen.data import limits
 from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.gate_areas import with_true_lengths
+from modelgen.data.hashing import file_hashes
 from modelgen.data.readers import Reading, read_source
 from modelgen.data.records import NoMeasurementError
 from modelgen.data.selection import BY_REQUEST, Wishes, matches, select
 from modelgen.data.sources import Source, find_sources, is_beside_output, project_files
-from modelgen.data.text import read_bytes
 from modelgen.errors import InputError
 
 _FILES_NAMED = 3
@@ -57,7 +56,7 @@ def load(
         network_facts=networks,
         excluded=tuple(excluded),
         notices=(*_file_notices(readings, skipped), *corrections, *findings),
-        hashes={f: hashlib.sha256(read_bytes(f)).hexdigest() for f in (*project_files(paths), *readings)},
+        hashes=file_hashes([*project_files(paths), *readings]),
     )
 
 
