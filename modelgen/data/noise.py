@@ -41,6 +41,17 @@ def noise_floor(curves: Sequence[Curve]) -> float:
     return float(np.median(scatter)) if scatter else 0.0
 
 
+def relative_noise(curve: Curve) -> float:
+    """RMS noise as a fraction of the current, from the upper half of the curve, where it is smoothest.
+
+    Third differences remove the trend; for white noise their variance is 20σ², and their median size is
+    0.6745 of their RMS.
+    """
+    current = curve.id[curve.valid & (curve.id > 0)]
+    rough = np.diff(np.log(current[len(current) // 2 :]), 3)
+    return float(np.median(np.abs(rough)) / (0.6745 * np.sqrt(20))) if len(rough) >= 5 else 0.0
+
+
 def drain_leakage(curve: Curve, noise: float) -> Mask:
     """The points of gate-induced drain leakage: a current that rises steadily as the gate turns further off.
 

@@ -5,7 +5,7 @@ import pytest
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Curve, Device, Geometry, Polarity
-from modelgen.data.noise import screen
+from modelgen.data.noise import relative_noise, screen
 
 VG = np.linspace(-0.5, 1.8, 93)
 CHANNEL = 2e-6 * np.logaddexp(0, (VG - 0.5) / 0.07) ** 2
@@ -42,3 +42,9 @@ def test_points_at_compliance_are_left_out(stated):
 
 def test_a_clean_curve_keeps_every_point():
     assert screened([CHANNEL]).curves[0].valid.all()
+
+
+def test_noise_in_proportion_to_the_current_is_measured():
+    random = np.random.default_rng(0)
+    curves = screened([CHANNEL * (1 + 2e-3 * random.standard_normal(len(VG))) for _ in range(20)]).curves
+    assert np.mean([relative_noise(curve) for curve in curves]) == pytest.approx(2e-3, rel=0.15)

@@ -10,6 +10,7 @@ import numpy as np
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Curve, Device
+from modelgen.data.noise import NOISE_MARGIN, relative_noise
 from modelgen.fit.coverage import select
 from modelgen.fit.recipe import Stage
 from modelgen.fit.targets import Group, Target
@@ -173,7 +174,9 @@ def _curve_rows(
             pairs, linear * spacing * np.max(step[pairs] / spacing[pairs]), linear / ORDINARY["gm"]
         )
     if curve.swept == "vd":
-        resolved = pairs & on[1:] & (step > np.maximum(_RESOLVED * current[1:], 5 * device.noise))
+        # Steps near the noise would count only when it made them larger, which would bias gds upwards.
+        noise = NOISE_MARGIN * math.sqrt(2) * np.hypot(device.noise, relative_noise(curve) * current[1:])
+        resolved = pairs & on[1:] & (step > np.maximum(_RESOLVED * current[1:], noise))
         rows["gds"] = slopes(resolved, 0.1 * step, 1 / ORDINARY["gds"])
     if has_idsat and on.any() and region in ("all", "saturation", "on"):
         rows["idsat"] = levels("idsat", np.arange(len(at)) == np.argmax(current * on), trust)
