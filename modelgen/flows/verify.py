@@ -1,6 +1,5 @@
 """``modelgen verify``: any library against measurements, rings, spot targets and model QA."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -8,11 +7,11 @@ from pathlib import Path
 
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Polarity
+from modelgen.data.hashing import file_hashes
 from modelgen.data.load import load
 from modelgen.data.ring_table import read_rings
 from modelgen.data.rings import MeasuredRing
 from modelgen.data.spots import Spot, read_spots
-from modelgen.data.text import read_bytes
 from modelgen.data.threeport import ThreePort, read_three_port
 from modelgen.data.two_ports import RfDataset
 from modelgen.errors import InputError
@@ -120,7 +119,7 @@ def verify(
         *filter(None, (rings, targets, tolerances)),
         *(evidence.three_port.files if evidence.three_port else ()),
     ]
-    hashes = {file: hashlib.sha256(read_bytes(file)).hexdigest() for file in (*source.deck.files, *tables)}
+    hashes = file_hashes([*source.deck.files, *tables])
     data = replace(evidence.data, hashes={**hashes, **evidence.data.hashes})
     _refuse_overwriting(out, data)
 
