@@ -5,6 +5,7 @@ The project TOML comes first, then the file's header or comments, then its name,
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -55,8 +56,6 @@ _LEAST_MICRONS = 5e-3
 class NetworkFacts:
     """Voltages are from the source and, like the current, signed as written. What nothing states is NaN."""
 
-    role: str
-    """"device", or a key of ``ROLES``."""
     polarity: Polarity | None
     size: Geometry | None
     temp: float
@@ -64,6 +63,11 @@ class NetworkFacts:
     """One row a bias: vd, vg, vb."""
     id: Floats
     site: str
+
+
+def file_role(path: Path, data: Dataset) -> str:
+    """ "device" or a key of ``ROLES``, from the project or else the name."""
+    return data.network_facts.get(path, Facts()).over(_named(path.stem)).text("role") or "device"
 
 
 def network_facts(networks: Networks, data: Dataset) -> NetworkFacts:
@@ -75,7 +79,6 @@ def network_facts(networks: Networks, data: Dataset) -> NetworkFacts:
     source = np.nan_to_num(columns["vs"])
     body = np.where(np.isnan(columns["vb"]), source, columns["vb"])
     return NetworkFacts(
-        facts.text("role") or "device",
         facts.polarity,
         facts.geometry(path) if {"w", "l"} <= facts.values.keys() else None,
         facts.temperature(path) or ROOM,

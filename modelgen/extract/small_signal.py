@@ -154,7 +154,7 @@ def small_signal(freq: Floats, y: Complexes, resistances: Resistances) -> SmallS
 
 
 def refined(freq: Floats, y: Complexes, start: Resistances, free: Sequence[str]) -> Resistances:
-    """For a device with gain, whose delay bends the intercepts' lines: ``free`` fitted with the whole circuit."""
+    """The resistances ``free`` fitted with the whole circuit: the delay of a gm bends their lines."""
     direct = {name: v.value for name, v in {**start.values, **small_signal(freq, y, start).values}.items()}
     names, measured = [*free, *ELEMENTS], y_to_s(y)
     units = np.array([_TYPICAL[start[name].unit if name in free else ELEMENTS[name][0]] for name in names])
@@ -193,7 +193,7 @@ def _intrinsic(omega: Floats, e: Mapping[str, float]) -> Complexes:
 
 def _intercepts(freq: Floats, y: Complexes) -> dict[str, Intercept]:
     upper = slice(min(int(np.sum(freq < freq[-1] / 3)), len(freq) - LEAST_FREQUENCIES), None)
-    omega, z = freq[upper] / freq[-1], np.linalg.inv(y[upper]).astype(np.complex128)
+    omega, z = freq[upper] / freq[-1], np.linalg.pinv(y[upper]).astype(np.complex128)
     arms = {"rg": z[:, 0, 0] - z[:, 0, 1], "rd": z[:, 1, 1] - z[:, 0, 1], "rs": z[:, 0, 1]}
     corner = _corner(omega, arms["rd"])
     x = 1 / (omega**2 + corner**2)

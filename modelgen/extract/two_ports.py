@@ -11,7 +11,7 @@ import numpy as np
 
 from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.devices import Polarity
-from modelgen.data.network_facts import NetworkFacts, network_facts
+from modelgen.data.network_facts import NetworkFacts, file_role, network_facts
 from modelgen.data.network_files import read_networks
 from modelgen.data.networks import Networks, gate_port
 from modelgen.data.two_ports import RfDataset, TwoPort
@@ -78,14 +78,21 @@ def _read(data: Dataset) -> tuple[dict[str, list[_File]], list[Excluded]]:
     by_role: dict[str, list[_File]] = defaultdict(list)
     excluded = []
     for path in data.network_files:
-        networks = read_networks(path).band(1e-3, np.inf)  # A point at 0 Hz shows no capacitance.
-        facts = network_facts(networks, data)
-        if networks.s.shape[-1] != 2 or not len(networks.freq):
-            excluded.append(Excluded(path, "is not a two-port above 0 Hz"))
-        elif facts.role == "device" and set(networks.ports) in _OTHER_CONFIGURATIONS:
-            excluded.append(Excluded(path, "is not a common-source two-port; see 'modelgen threeport'"))
-        else:
-            by_role[facts.role].append(_File(networks, facts))
+        role = file_role(path, data)
+        try:
+            networks = read_networks(path).band(1e-3, np.inf)  # A point at 0 Hz shows no capacitance.
+            if networks.s.shape[-1] != 2 or not len(networks.freq):
+                raise InputError("is not a two-port above 0 Hz", path)
+            by_role[role].append(_File(networks, network_facts(networks, data)))
+        except InputError as error:
+            if role in _DUMMY_ROLES and path.suffix.lower() != ".s1p":
+                raise
+            excluded.append(Excluded(path, f"line {error.line}: " * bool(error.line) + error.cause))
+    # The GD configuration of a three-port set looks common-source, but has a probe under its source.
+    sets = {f.path.parent for f in by_role["device"] if set(f.networks.ports) in _OTHER_CONFIGURATIONS}
+    reason = "is in a folder of three-port configurations; see 'modelgen threeport'"
+    excluded += [Excluded(file.path, reason) for file in by_role["device"] if file.path.parent in sets]
+    by_role["device"] = [file for file in by_role["device"] if file.path.parent not in sets]
     return by_role, excluded
 
 

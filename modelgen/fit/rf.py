@@ -2,26 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from modelgen.arrays import Floats
-from modelgen.data.devices import Curve, Device, Polarity
+from modelgen.data.dataset import Dataset
+from modelgen.data.devices import Curve, Device, Geometry, Polarity
 from modelgen.data.two_ports import RfDataset, TwoPort
+from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import is_at
-from modelgen.fit.optimiser import Estimate
 from modelgen.fit.recipe import Stage, load_recipe
 from modelgen.fit.seeds import measured_process, starting_card
 from modelgen.fit.seeds.rf import oxide_thickness, seed, seed_transport, seed_vsat_law
 from modelgen.fit.stages import CardFit, Fitter, Progress
+from modelgen.library.writer import card_dut
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.family import Family, family_names, get_family
+from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 
+_TRIMMED = ("rdsw", "vsat", "a0", "pclm", "delta")
 _NEAR_SIZE = 2.5
 _MOST_DC_DEVICES = 6
 
@@ -63,14 +68,33 @@ def fit_subcircuit(
     return Fitter(data, start, pool, constraints, progress, law, checkpoints).run(stages)
 
 
-def plain_fit(fit: CardFit, core: Family) -> CardFit:
-    """The core alone, with the outer resistance and capacitance folded in: for data with no I-V curves."""
+def plain_fit(pool: Pool, fit: CardFit, core: Family, sizes: Sequence[Geometry]) -> CardFit:
+    """The core alone, for data with no I-V curves: the outer resistance and capacitance are folded in.
+
+    BSIM's own resistance acts a little differently in saturation, so the card is then trimmed to the
+    subcircuit's currents.
+    """
     card, values = fit.card, fit.card.values
     inside = {name: v for name, v in values.items() if name in core.parameters or name in core.size_terms}
     inside["rdsw"] += values["rdswx"]
     inside["cgdo"] += (values["cgsx"] + values["cgdx"]) / 2
-    estimates: dict[str, Estimate] = {name: e for name, e in fit.estimates.items() if name in inside}
-    return CardFit(replace(card, family=core, values=inside), estimates)
+    plain = replace(card, family=core, values=inside)
+    vg = np.linspace(0, card.process.vdd, 13)
+    biases = [np.column_stack([np.full(len(vg), vd), vg, 0 * vg]) for vd in vg[[1, 3, 6, 12]]]
+    currents = simulate_dc(pool, card_dut(card), [Sweeps(size, card.tnom, biases) for size in sizes])
+    devices = [
+        Device(
+            card.polarity,
+            size,
+            card.tnom,
+            tuple(Curve("vg", vg, b[:, 0], b[:, 2], i, Path()) for b, i in zip(biases, own, strict=True)),
+        )
+        for size, own in zip(sizes, currents, strict=True)
+    ]
+    free = [name for name in inside if name.removeprefix("l") in _TRIMMED and name in fit.estimates]
+    stage = Stage(name="plain device", free=free, points=100, iterations=6, pull=1.0)
+    trimmed = Fitter(Dataset(tuple(devices)), plain, pool).run([stage])
+    return replace(trimmed, estimates={name: e for name, e in fit.estimates.items() if name in inside})
 
 
 def current_device(two_port: TwoPort) -> Device:
@@ -101,6 +125,9 @@ def _integrated(vg: Floats, gm: Floats) -> Floats:
 def _core_card(core: Family, own: RfDataset, dc: Card | None, tox: float | None) -> Card:
     """The RF family's card with the core's values: those of the DC fit, or else of the direct methods."""
     if dc is None:
+        if not any(np.any((t.vg > 0) & (t.vd > 0)) for t in own.two_ports):
+            cause = "is never biased on, so it cannot fix a transistor; add I-V curves or biased S-parameters"
+            raise InputError(cause, own.two_ports[0].files[0])
         dc = seed_transport(starting_card(core, own, tox or oxide_thickness(own.two_ports)), own)
     rf, p = measured_process(own, dc.process.tox), dc.process
     process = replace(

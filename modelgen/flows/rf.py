@@ -101,7 +101,8 @@ def fit_rf(
         )
         subcircuits.append(fit)
         if dc is None:
-            cores.append(plain_fit(fit, plan.family))
+            sizes = list(dict.fromkeys(t.geometry for t in _of(data, polarity)))
+            cores.append(plain_fit(pool, fit, plan.family, sizes))
             devices += [current_device(t) for t in _of(data, polarity) if np.isfinite(t.id).any()]
     return RfFit(replace(data, devices=tuple(devices)), cores, subcircuits)
 

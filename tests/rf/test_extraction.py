@@ -71,7 +71,7 @@ def test_the_velocity_and_its_exponential_law_are_recovered(cli, station, tmp_pa
 
 
 def paper_device(polarity, mobility, resistance=8):
-    """Series resistance outside, 0.2 µm of lost length, and overlap. capmod 2 has the charge of the current."""
+    """With series resistance, 0.2 µm of lost length and overlap. capmod 2 has the current's own charge."""
     return f"""
 .subckt fet d g s b w=1u l=1u nf=1
 rg g gi 6

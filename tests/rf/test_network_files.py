@@ -30,7 +30,8 @@ SPELLINGS = {
     "version 2, a reference a port": VERSION_2.format(
         "# GHz S RI",
         "21_12",
-        "[Reference] 100\n25\n[Begin Information]\nby me\n[End Information]\n[Network Data]\n2 0 0 -0.8 0 0 0 0.6 0",
+        "[Reference] 100\n25\n[Begin Information]\nby me\n[End Information]\n"
+        "[Network Data]\n2 0 0 -0.8 0 0 0 0.6 0",
     ),
 }
 
@@ -102,7 +103,8 @@ def test_an_mdm_may_sweep_the_bias_at_each_frequency(tmp_path):
     header += "ICCAP_OUTPUTS\nS S G D GROUND NWA M\nEND_HEADER\n"
     columns = " ".join(f"{part}:S({i},{j})" for i in (1, 2) for j in (1, 2) for part in "RI")
     blocks = [
-        f"BEGIN_DB\nICCAP_VAR freq {f}e9\n#vg {columns}\n0 0.{f}0 0 0 0 0 0 0 0\n1 0.{f}1 0 0 0 0 0 0 0\nEND_DB"
+        f"BEGIN_DB\nICCAP_VAR freq {f}e9\n#vg {columns}\n"
+        f"0 0.{f}0 0 0 0 0 0 0 0\n1 0.{f}1 0 0 0 0 0 0 0\nEND_DB"
         for f in (1, 2)
     ]
     networks = read_networks(written(tmp_path, "a.mdm", header + "\n".join(blocks)))
@@ -168,3 +170,13 @@ def test_swapped_ports_are_recognised_and_exchanged(measured):
         [-0.01, -0.01],
         pytest.approx(300),
     )
+
+
+def test_a_damaged_device_is_set_aside_and_a_damaged_dummy_stops_the_run(tmp_path):
+    written(tmp_path, "good.s2p", SPELLINGS["100 ohm"])
+    written(tmp_path, "cut.s2p", f"# GHz S RI\n1 {S_ROW}\n2 0.3")
+    data = read_two_ports(load([tmp_path]))
+    assert (len(data.two_ports), [e.reason[:7] for e in data.excluded]) == (1, ["line 3:"])
+    (tmp_path / "cut.s2p").rename(tmp_path / "open.s2p")
+    with pytest.raises(InputError, match=r"open\.s2p, line 3"):
+        read_two_ports(load([tmp_path]))

@@ -34,7 +34,7 @@ def seed(card: Card, data: Dataset) -> Card:
     rest = (finger - rgsh * sheet) / 2
     outside = _OUTSIDE * min(card.values["rdsw"], 1e6 * g.w * g.m * (series["rs"].value + series["rd"].value))
     return card.seeded(
-        {"rgsh": rgsh, "rgcon": rest, "rgw": rest * g.finger}
+        {"rgsh": rgsh, "rgcon": rest, "rgw": rest * g.finger, "rgvth": abs(card.values["vth0"])}
         | {"rdswx": outside, "rdsw": card.values["rdsw"] - outside}
     )
 

@@ -19,10 +19,12 @@ from modelgen.models.card import Card
 from modelgen.spice.ac import AcBench, AcSweeps
 from modelgen.spice.job import Job, Output
 
-ORDINARY = {"s": 0.02, "y": 0.1, "ft": 0.03}
+ORDINARY = {"s11": 0.02, "s12": 0.02, "s21": 0.02, "s22": 0.02, "y": 0.1, "ft": 0.03}
 """The error that counts as 1: of S, and relative ones of Y and fT."""
-WEIGHTS = {"s": 2.0, "y": 0.5, "ft": 1.0}
-"""S hardly sees a small device, so Y is there to keep its capacitances right."""
+WEIGHTS = {"s11": 0.6, "s12": 0.4, "s21": 1.2, "s22": 0.4, "y": 0.4, "ft": 0.5}
+WEIGHTS |= {"on": 0.5, "sub": 0.1, "gm": 0.0, "gds": 0.0, "idsat": 0.2}
+"""S hardly sees a small device, so Y is there to keep its capacitances right. The last five are for the
+currents, whose slopes S has already."""
 
 _FREQUENCIES = 4
 _BAND_RATIO = 12
@@ -40,7 +42,7 @@ class SparamTarget:
         self._bench = AcBench(card_symbol(card), sweeps)
         weights = WEIGHTS | stage.weights
         self.groups = [
-            Group(len(part), t.geometry, weights[kind] / len(thinned) / (4 if kind == "s" else 1))
+            Group(len(part), t.geometry, weights[kind] / len(thinned))
             for m, t in zip(self._measured, thinned, strict=True)
             for kind, part in m.errors(t.y)
         ]
@@ -69,7 +71,7 @@ class _Measured:
     def errors(self, y: Complexes) -> Iterator[tuple[str, Floats]]:
         s_error = (y_to_s(y) - self._s) / self._s_scale
         for i, j in np.ndindex(2, 2):
-            yield "s", _parts(s_error[..., i, j])
+            yield f"s{i + 1}{j + 1}", _parts(s_error[..., i, j])
         yield "y", _parts((y - self.two_port.y) / self._y_scale)
         if self._active.any():
             ft = cutoff_frequency(self.two_port.freq, y, self._band)[self._active]
@@ -85,7 +87,7 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
     if not two_ports:
         return []
     measured = replace(data, devices=tuple(d for d in devices if "id" not in d.origin))
-    own = {"points": _IV_POINTS, "devices": "all"}
+    own = {"points": _IV_POINTS, "devices": "all", "weights": WEIGHTS | stage.weights}
     return [SparamTarget(two_ports, card, stage), *iv.build(stage.model_copy(update=own), measured, card)]
 
 

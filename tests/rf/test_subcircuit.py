@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pytest
+from rf_bench import Station, grid
+
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.fit.optimiser import Estimate
+from modelgen.fit.outcome import CardFit
+from modelgen.fit.recipe import load_recipe
+from modelgen.fit.rf import plain_fit, rf_family
+from modelgen.library.writer import card_dut, device_text, library_text
+from modelgen.models.card import Card
+from modelgen.models.family import get_family
+from modelgen.models.parameters import Process
+from modelgen.spice.ac import AcSweeps, simulate_ac
+from modelgen.spice.dc import Sweeps, simulate_dc
+
+PROCESS = Process(4e-9, 1.8, 0.18e-6, 1e-6, 2e-6, 10e-6)
+SIZE = Geometry(64e-6, 0.18e-6, 16)
+ROOM = 300.15
+TRUE = {"rgsh": 9, "rgcon": 90, "rdswx": 150, "rsubw": 0.008, "cgdx": 6e-11, "cgdo": 3e-10, "vsat": 8e4}
+
+
+def card(family="bsim3_rf", polarity=Polarity.N, **values):
+    return Card.default(get_family(family), polarity, PROCESS, ROOM).updated(values)
+
+
+def admittance(pool, card, size=SIZE, bias=(1.2, 1.2, 0), freq=5e9):
+    return simulate_ac(pool, card_dut(card), [AcSweeps(size, ROOM, np.array([bias]), np.array([freq]))])[0][
+        0, 0
+    ]
+
+
+def gate_resistance(pool, card, size):
+    z = np.linalg.inv(admittance(pool, card, size, (0, 1.8, 0)))
+    return (z[0, 0] - z[0, 1]).real
+
+
+@pytest.mark.parametrize("name", ["bsim3", "bsim4"])
+def test_an_rf_family_is_its_core_and_more(name):
+    core = get_family(name)
+    rf = rf_family(core)
+    assert rf.definition.tables[: len(core.definition.tables)] == core.definition.tables
+    assert rf.definition.options.items() >= core.definition.options.items()
+    assert load_recipe(rf).stage
+
+
+@pytest.mark.parametrize("family", ["bsim3_rf", "bsim4_rf"])
+def test_rg_falls_with_the_finger_count(pool, family):
+    one, four, sixteen = (
+        gate_resistance(pool, card(family), Geometry(40e-6, 0.18e-6, nf)) for nf in (1, 4, 16)
+    )
+    assert one > four > sixteen
+
+
+def test_rg_follows_umashankar(pool):
+    size = Geometry(40e-6, 0.18e-6, 4)
+    low, high = (gate_resistance(pool, card(rgsh=rgsh, cgsx=0, cgdx=0), size) for rgsh in (8, 18))
+    assert high - low == pytest.approx(10 * 10 / (12 * 0.18 * 4), rel=0.02)
+
+
+def test_copies_multiply_every_element(pool):
+    rf = card(**TRUE, csubw=1e-9, rsubl=1e6, rgw=1e-4)
+    three = Geometry(SIZE.w, SIZE.l, SIZE.nf, m=3)
+    assert admittance(pool, rf, three) == pytest.approx(3 * admittance(pool, rf), rel=1e-5)
+
+
+def test_the_plain_device_has_the_subcircuits_current_and_capacitances(pool):
+    rf = card(**TRUE)
+    plain = plain_fit(
+        pool, CardFit(rf, dict.fromkeys(rf.values, Estimate("fitted"))), get_family("bsim3"), [SIZE]
+    ).card
+    sweeps = [Sweeps(SIZE, ROOM, [grid([0.05, 1.8], [1, 1.8])])]
+    ours, theirs = (simulate_dc(pool, card_dut(c), sweeps)[0][0] for c in (plain, rf))
+    assert ours == pytest.approx(theirs, rel=0.01)
+    ours, theirs = (admittance(pool, c, bias=(0, 0, 0), freq=1e8)[0, 0].imag for c in (plain, rf))
+    assert ours == pytest.approx(theirs, rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def folder(pool, tmp_path_factory):
+    """A PMOS of a known subcircuit behind pads, at two temperatures."""
+    station = Station(pool, tmp_path_factory.mktemp("rf"), np.linspace(0.5e9, 20e9, 14))
+    station.dummies()
+    true = device_text(card(polarity=Polarity.P, **TRUE, vth0=-0.5, u0=0.012, ute=-1.2, kt1=-0.3))
+    bias = np.vstack([grid([0], [0, 1.8]), grid([0.9, 1.8], [0.8, 1.3, 1.8])])
+    for celsius in (27, 125):
+        station.transistor(true, "pfet_rf", SIZE, bias, celsius, Polarity.P)
+    (station.folder / "true.lib").write_text(library_text({"tt": [true]}))
+    return station.folder
+
+
+def test_one_command_fits_the_subcircuit_and_verify_agrees(cli, folder, tmp_path):
+    run = cli("fit", folder, "--out", tmp_path / "fit", "--jobs", 1)
+    assert run.status == 0, run.err
+    library = (tmp_path / "fit/model.lib").read_text()
+    assert ".subckt pfet " in library
+    assert ".subckt pfet_rf " in library
+    fitted = json.loads((tmp_path / "fit/result.json").read_text())["rf"]["pfet_rf"]
+    assert max(fitted["s_rms"].values()) < 0.005
+    assert fitted["ft_error"] < 2
+    assert set(fitted["vsat_laws"]["ft_error"]) == {"linear", "exponential"}
+    assert "fT at Vg" in (tmp_path / "fit/report.html").read_text()
+
+    run = cli(
+        "verify", tmp_path / "fit/model.lib", folder, "--out", tmp_path / "check", "--no-qa", "--jobs", 1
+    )
+    assert run.status == 0, run.out + run.err
+    verified = json.loads((tmp_path / "check/result.json").read_text())["rf"]["pfet_rf"]
+    assert verified["s_rms"] == pytest.approx(fitted["s_rms"], abs=1e-5)
+
+
+def test_verify_fails_a_library_with_too_much_overlap(cli, folder, tmp_path):
+    wrong = tmp_path / "wrong.lib"
+    wrong.write_text((folder / "true.lib").read_text().replace("cgdo=3e-10", "cgdo=6e-10"))
+    options = folder, "--pmos", "pfet_rf", "--no-qa", "--jobs", 1, "--out"
+    assert cli("verify", folder / "true.lib", *options, tmp_path / "true").status == 0
+    run = cli("verify", wrong, *options, tmp_path / "wrong")
+    assert (run.status, "fT" in run.out) == (1, True)
