@@ -123,13 +123,16 @@ def hwang(
     ]
     for name in ("delta_l", "delta_w"):
         if name in result.values:
-            moved = replace(result.rule, **{name: getattr(result.rule, name) + result[name].sigma})
+            sigma = _widened(name, result[name], variants[:1])
+            moved = replace(result.rule, **{name: getattr(result.rule, name) + sigma})
             variants.append(_electrical(inventory, replace(result, rule=moved)).values)
     values = {
         name: Value(result[name].value, _widened(name, result[name], variants), unit, meaning)
         for name, (unit, meaning) in QUANTITIES.items()
         if name in result.values and math.isfinite(result[name].value)
     }
+    if result.rule.delta_l <= 0:
+        values.pop("xj", None)
     result = replace(result, values=values)
     return replace(
         result, warnings=(*notes, *_size_warnings(result), *_other_warnings(result, inventory.temp))
@@ -170,8 +173,7 @@ def _sizes(inventory: _Inventory, rule: ThresholdRule) -> Hwang:
         width = rule.width(inventory.lengths[0])
         values |= {"rsd": Value(rsd, rsd_sigma), "rsd_w": Value(rsd * width, rsd_sigma * width)}
         values |= {"delta_l": Value(delta_l, sigma), "ld": Value(delta_l / 2, sigma / 2)}
-        if delta_l > 0:
-            values["xj"] = Value(delta_l / 1.5, sigma / 1.5)
+        values["xj"] = Value(delta_l / 1.5, sigma / 1.5)
         rule = replace(rule, delta_l=max(delta_l, 0.0))
     return Hwang(values, (), rule, inventory.large, inventory.drain[0], resistance, conductance)
 

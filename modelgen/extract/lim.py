@@ -170,7 +170,7 @@ def _fit(points: Points, start: Transistor, fit_body: bool) -> tuple[Transistor,
         return transistor(x).current(points) / points.id - 1
 
     best = least_squares(
-        errors, np.zeros(count), "3-point", method="lm", xtol=1e-12, ftol=1e-12, max_nfev=4000
+        errors, np.zeros(count), "3-point", method="lm", xtol=1e-10, ftol=1e-10, max_nfev=200
     )
     scatter = math.sqrt(2 * best.cost / (len(points.id) - count))
     # Not a pseudo-inverse: a direction that the data leave open must show as a huge uncertainty.

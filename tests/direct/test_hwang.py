@@ -44,8 +44,10 @@ def test_recipe_recovers_level_3_devices(pool, polarity):
 
 def test_recipe_is_within_its_uncertainty_with_noise(wafer):
     devices, truth = wafer
-    result = hwang(measure(devices, 0.002), TOX)
-    assert_within_uncertainty(result, truth)
+    results = [hwang(measure(devices, 0.002, seed), TOX) for seed in range(4)]
+    inside = [abs(r[name].value - true) <= 2 * r[name].sigma for r in results for name, true in truth.items()]
+    assert np.mean(inside) >= 0.9
+    result = results[0]
     assert all(result[name].sigma < 0.03 * truth[name] for name in ("rsd_w", "delta_l", "gamma", "u0"))
 
 

@@ -43,10 +43,8 @@ def test_body_effect_comes_from_the_doping(pool):
 def test_a_wrong_resistor_value_and_a_missing_direction_are_reported(table_1):
     device, process, _ = table_1
     curves = [
-        replace(
-            c, extras={**c.extras, "ras": c.extras["ras"] + 0.2 * c.extras["rad"] * bool(c.extras["ras"])}
-        )
-        for c in device.curves[:28:2]
+        replace(c, extras={**c.extras, "ras": 1.3 * c.extras["ras"]}) if c.extras["rad"] else c
+        for c in device.curves[:28:3]
     ]
     warnings = " ".join(lim(measure([replace(device, curves=tuple(curves))])[0], *process, 0.0).warnings)
     assert "check the resistor values" in warnings
