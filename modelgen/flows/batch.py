@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,8 @@ OnDie = Callable[[Die, int, int], None]
 
 
 def batch(
-    paths: Sequence[Path],
-    out: Path,
+    paths: Sequence[str | PathLike[str]],
+    out: str | PathLike[str],
     *,
     typical: Path | None = None,
     model: str | None = None,
@@ -53,7 +54,8 @@ def batch(
     ``paths`` is one folder with a subfolder for each die, or the dies themselves. ``recipe`` replaces the
     short per-die one. Dies that an earlier run finished from the same inputs are not fitted again.
     """
-    dies = find_dies(paths, out)
+    out = Path(out)
+    dies = find_dies([Path(path) for path in paths], out)
     if typical and (model or tox):
         raise InputError("has settled the model and the oxide; leave out --model and --tox", "--typical")
     if typical:

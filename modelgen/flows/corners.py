@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from os import PathLike
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
@@ -30,8 +31,8 @@ Stated = float | tuple[float, float] | None
 
 
 def corners(
-    source: Path,
-    out: Path,
+    source: str | PathLike[str],
+    out: str | PathLike[str],
     *,
     temps: Sequence[float] | None = None,
     vth: Stated = None,
@@ -47,6 +48,7 @@ def corners(
     ``vth`` (volts) and ``idsat`` (a fraction) are the shifts of a device of size ``w``/``l`` at ``vdd``.
     What is not stated is 3σ of the dies of the batch in ``wafer`` or ``source``, or else the default.
     """
+    source, out = Path(source), Path(out)
     others = {name.lower(): get_dialect(name) for name in dialects if name.lower() != "ngspice"}
     stated = {polarity: _stated(vth, idsat, polarity) for polarity in Polarity}
     for option, value in (("--w", w), ("--l", l), ("--vdd", vdd)):

@@ -24,6 +24,4 @@ def edit_notices(library: Path, cards: Iterable[Card]) -> list[str]:
     text = read_text(library) if library.is_file() else None
     if text is None or all(device_text(card).strip() in text for card in cards):
         return []
-    return [
-        f"{library} was edited, or is from another version of modelgen; the cards in result.json were used"
-    ]
+    return ["the fit's library was edited, or is from another modelgen; its result.json was used instead"]

@@ -118,7 +118,7 @@ def test_command_flags_extrapolation_and_replaces_an_earlier_run(cli, store, mak
     run = cli("corners", fit, "--temps", "-40,150", "--vth", "25mV", "--idsat", "7%", "--out", tmp_path)
     assert run.status == 0
     assert run.err.count("outside the measured range") == 1
-    assert "model.lib was edited" in run.err
+    assert "library was edited" in run.err
     header = (tmp_path / "model.lib").read_text().partition(".lib")[0]
     assert "150 C is outside the measured range" in header
     assert "Capacitances are defaults." in header
