@@ -154,7 +154,9 @@ def _spectre(statement: _Statement, dialect: Dialect) -> Iterator[str]:
             yield from _wrapped(["model", name, "diode"], values, dialect)
         case [name, plus, minus, *value] if name[0] in _PASSIVES:
             values = dict(zip(name[0], value, strict=False)) | values
-            yield from _wrapped([name, f"({plus} {minus})", _PASSIVES[name[0]]], values, dialect)
+            follows_bias = re.search(r"\bv\(", values[name[0]])
+            master = "bsource" if follows_bias else _PASSIVES[name[0]]
+            yield from _wrapped([name, f"({plus} {minus})", master], values, dialect)
         case [name, *nodes, master]:
             yield from _wrapped([name, f"({' '.join(nodes)})", master], values, dialect)
 

@@ -14,6 +14,7 @@ SAMPLE = """* a comment
 m1 d gi s b amp_model w={w/nf}
 + m={m*nf}
 rg g gi {floor(nf/2)*1e-06/w/m}
+rch gi s r={10/(1+abs(v(gi,s)))}
 c1 d s c={2e-15*m}
 d1 b d junction area={w}
 .ends amp
@@ -64,6 +65,7 @@ def test_spectre_syntax():
         "parameters w=1e-06 nf=1",
         "m1 (d gi s b) amp_model w=(w/nf) m=(1*nf)",
         "rg (g gi) resistor r=(floor(nf/2)*1e-06/w/1)",
+        "rch (gi s) bsource r=(10/(1+abs(v(gi,s))))",
         "c1 (d s) capacitor c=(2e-15*1)",
         "d1 (b d) junction area=(w)",
         "ends amp",
