@@ -97,7 +97,9 @@ class DcBench:
         return _Circuit(
             temp,
             render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed),
-            Analysis(f"dc vstep 0 {steps - 1} 1", tuple(f"vd{k}#branch" for k in range(len(lanes))), steps),
+            # ngspice takes the last swept value for the time, and after a positive time every altermod
+            # recomputes and checks the whole card. So the count runs up to zero.
+            Analysis(f"dc vstep {1 - steps} 0 1", tuple(f"vd{k}#branch" for k in range(len(lanes))), steps),
             np.concatenate([k * steps + wanted for k, (_, wanted) in enumerate(paths)]),
             np.concatenate([lane for _, lane in lanes]),
         )
@@ -148,6 +150,6 @@ def _shares(routes: Sequence[tuple[Geometry, Indices]]) -> list[list[tuple[Geome
 
 
 def _knots(voltage: Floats) -> str:
-    """The arguments of ``pwl`` that give ``voltage`` at steps 0, 1, 2..."""
+    """The arguments of ``pwl`` that give ``voltage`` at steps ..., −1, 0, 1."""
     bends = np.flatnonzero(np.r_[True, np.abs(np.diff(voltage, 2)) > 1e-11, True])
-    return ",".join(f"{step},{spice_number(voltage[step] + 0.0)}" for step in bends)
+    return ",".join(f"{k + 2 - len(voltage)},{spice_number(voltage[k] + 0.0)}" for k in bends)

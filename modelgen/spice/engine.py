@@ -61,25 +61,28 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
     def execute(self, job: Job) -> Output | Failure:
         """Run one job. After a failure the instance's state is unknown, and it should not be used again."""
         self._printed.clear()
+        skeleton, numbers = _model_numbers(job.library) if job.alterable else (job.library, {})
+        reused = job.alterable and not job.fresh and self._loaded == (skeleton, job.circuit)
         try:
-            self._prepare(job)
+            if not reused:
+                self._load(job, skeleton)
+            self._alter(numbers)
             tables = tuple(self._analyse(analysis) for analysis in job.analyses)
         except _Aborted as error:
-            return Failure(str(error), self._messages())
+            return Failure(str(error), self._messages(), reused)
         if any(analysis.before for analysis in job.analyses):
             self._loaded = None
         return Output(tables, self._messages())
 
-    def _prepare(self, job: Job) -> None:
-        """Load the circuit, unless it differs from the loaded one in ``.model`` numbers alone."""
-        skeleton, numbers = _model_numbers(job.library) if job.alterable else (job.library, {})
-        if not job.alterable or self._loaded != (skeleton, job.circuit):
-            self._command("destroy all")
-            self._command("remcirc")
-            self._printed.clear()
-            self.load_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
-            self._check()
-            self._loaded, self._altered = (skeleton, job.circuit), {}
+    def _load(self, job: Job, skeleton: str) -> None:
+        self._command("destroy all")
+        self._command("remcirc")
+        self._printed.clear()
+        self.load_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
+        self._check()
+        self._loaded, self._altered = (skeleton, job.circuit), {}
+
+    def _alter(self, numbers: dict[tuple[str, str], str]) -> None:
         # A fresh circuit is altered too: the deck and altermod round the last digit differently, and a
         # result must not depend on what this worker ran before.
         for (model, name), value in numbers.items():

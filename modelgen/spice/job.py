@@ -28,6 +28,8 @@ class Job:
     alterable: bool = False
     """The library is modelgen's own, so new ``.model`` numbers may be set without loading it again."""
     timeout: float = 60.0
+    fresh: bool = False
+    """Load the circuit even if the worker holds it."""
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,5 @@ class Failure:
 
     reason: str
     messages: tuple[str, ...] = ()
+    reused: bool = False
+    """It ran on a circuit left by another job, whose card, half altered, may be what ngspice refused."""

@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -27,7 +28,7 @@ from modelgen.spice.locate import INSTALL_HINT, find_library
 
 _START_TIMEOUT = 120.0
 _ATTEMPTS = 2
-"""A job whose worker died is run once more, so that a kill from outside changes no result."""
+"""A job that may have failed through no fault of its own is run once more, from a fresh circuit."""
 _ALLOWED_GROWTH = 48 << 20
 """ngspice leaks a little with each circuit loaded; a worker that has grown by this much is replaced."""
 _JOBS_BETWEEN_MEMORY_CHECKS = 50
@@ -129,6 +130,7 @@ class Pool:
 
     def run(self, jobs: Sequence[Job]) -> list[Output | Failure]:
         """One result a job, in order."""
+        jobs = list(jobs)
         waiting: dict[str, deque[int]] = {}
         for index, job in enumerate(jobs):
             waiting.setdefault(job.circuit, deque()).append(index)
@@ -139,7 +141,9 @@ class Pool:
                 self._dispatch(jobs, waiting)
                 for index, result in self._collect():
                     attempts[index] += 1
-                    if result is None and attempts[index] < _ATTEMPTS:
+                    doubtful = result is None or (isinstance(result, Failure) and result.reused)
+                    if doubtful and attempts[index] < _ATTEMPTS:
+                        jobs[index] = replace(jobs[index], fresh=True)
                         waiting.setdefault(jobs[index].circuit, deque()).append(index)
                     else:
                         results[index] = result or Failure("ngspice crashed")
