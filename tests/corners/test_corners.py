@@ -81,7 +81,8 @@ def test_rf_cards_move_with_their_polarity_in_every_dialect(make_card, store, id
     assert slow / typical == pytest.approx(0.9, abs=1e-3)
     xyce = (result.out / "xyce" / "frozen" / "sf_27C.lib").read_text().replace("level=9", "level=8")
     assert idsat(xyce, None, 27, sizes, names) == pytest.approx(slow, rel=1e-3)
-    assert "rg (g gi) resistor r=(" in (result.out / "spectre" / "model.scs").read_text()
+    spectre = (result.out / "spectre" / "model.scs").read_text()
+    assert set(re.findall(r"^r\w+ \(\w+ \w+\) (\w+) r=\(", spectre, re.MULTILINE)) == {"resistor", "bsource"}
 
 
 def test_the_drive_scales_every_size_and_temperature_alike(cards, idsat):
