@@ -107,7 +107,7 @@ def _what_changed(trimmed: Trimmed) -> str:
         load = engineering(trimmed.load, "F")
         return f"Trimmed to rings: {load} of wire added to each stage; the cards are as fitted."
     parts = [
-        f"{kind} × {factor:.3g}{' (its limit)' if FACTORS[kind].at_bound(factor) else ''}"
+        f"{kind} x {factor:.3g}{' (its limit)' if FACTORS[kind].at_bound(factor) else ''}"
         for kind, factor in trimmed.factors.items()
     ]
     return f"Capacitances trimmed to rings: {', '.join(parts)}."
@@ -123,9 +123,8 @@ def _problems(comparisons: Sequence[RingComparison]) -> list[str]:
     lines = []
     if troubled := [c for c in comparisons if c.problem]:
         first = troubled[0]
-        lines.append(
-            f"Rings with a problem: {len(troubled)}, such as {first.measured.label}: {first.problem}."
-        )
+        number = comparisons.index(first) + 1
+        lines.append(f"Rings with a problem: {len(troubled)}, such as row {number}: {first.problem}.")
     if unmeasured := sum(not c.measured.delay and not c.measured.problem for c in comparisons):
         lines.append(
             f"Rings only simulated, for want of a delay, frequency, period or capture: {unmeasured}."

@@ -62,7 +62,7 @@ def compare_rings(
 
 
 def delay_errors(comparisons: Sequence[RingComparison]) -> dict[str, float]:
-    """How many rows have both delays, and the mean and the worst size of their errors in %."""
-    errors = [abs(c.error) for c in comparisons if math.isfinite(c.error)]
+    """How many rows can be compared, and the mean and the worst size of their errors in %."""
+    errors = [abs(c.error) for c in comparisons if math.isfinite(c.error) and not c.harmonic]
     mean, worst = (float(np.mean(errors)), max(errors)) if errors else (math.nan, math.nan)
     return {"count": len(errors), "mean": mean, "worst": worst}
