@@ -1,5 +1,6 @@
 """S-parameters as a target: S itself, the admittances, fT, and the drain current measured with them."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -36,7 +37,8 @@ class SparamTarget:
     """Some two-ports at ``stage.points`` biases each, and at a few frequencies that span their band."""
 
     def __init__(self, two_ports: Sequence[TwoPort], card: Card, stage: Stage) -> None:
-        self._measured = [_Measured(_smoothed(t.biases(_spread(t, stage.points)))) for t in two_ports]
+        used: Counter[bytes] = Counter()
+        self._measured = [_Measured(_smoothed(t.biases(_spread(t, stage.points, used)))) for t in two_ports]
         thinned = [m.two_port for m in self._measured]
         sweeps = [AcSweeps(t.geometry, t.temp, t.bias, t.freq) for t in thinned]
         self._bench = AcBench(card_symbol(card), sweeps)
@@ -96,13 +98,21 @@ def _parts(errors: Complexes) -> Floats:
     return np.concatenate([errors.real.ravel(), errors.imag.ravel()]) * 2**0.5
 
 
-def _spread(two_port: TwoPort, count: int) -> Indices:
-    """The bias with the most gm, then each time the one farthest from those taken."""
-    taken = [int(np.argmax(two_port.gm))]
-    distance = np.full(len(two_port.bias), np.inf)
-    while len(taken) < min(count, len(two_port.bias)):
+def _spread(two_port: TwoPort, count: int, used: Counter[bytes]) -> Indices:
+    """The bias with the most gm, then each time the one farthest from those taken.
+
+    Biases with gain count for more, and those that other devices have ``used`` for less, so that devices
+    measured alike fill each other's gaps.
+    """
+    keys, gm = [bias.round(3).tobytes() for bias in two_port.bias], np.abs(two_port.gm)
+    uses = np.array([used[key] for key in keys])
+    worth = (1 + 4 * np.sqrt(gm / (gm.max() or 1))) / (1 + uses - uses.min())
+    taken = [int(np.argmax(gm))]
+    distance = np.full(len(keys), np.inf)
+    while len(taken) < min(count, len(keys)):
         distance = np.minimum(distance, np.linalg.norm(two_port.bias - two_port.bias[taken[-1]], axis=1))
-        taken.append(int(np.argmax(distance)))
+        taken.append(int(np.argmax(worth * distance)))
+    used.update(keys[k] for k in taken)
     return np.unique(taken)
 
 
