@@ -38,7 +38,7 @@ def rings():
         for kelvin, cards in hwang_cards().items():
             library = "".join(map(device_text, cards))
             delay = plain_ring_delay(
-                pool, library, kelvin - 273.15, 5, "w=6u l=1u", 30e-9 if kelvin > 77 else 22e-9
+                pool, library, kelvin - 273.15, 5, "w=6u l=1u", 26e-9 if kelvin > 77 else 19e-9
             )
             print(
                 f"41 stages of 6/1 µm at {kelvin:g} K and 5 V, default options: {delay * 1e12:.1f} ps a stage"

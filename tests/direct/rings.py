@@ -1,4 +1,4 @@
-"""A whole ring oscillator as a user would write it: no options, and one initial condition."""
+"""A whole ring oscillator as a user would write it: no options, and its nodes started at alternate rails."""
 
 import numpy as np
 
@@ -7,8 +7,9 @@ from modelgen.spice.job import Analysis, Job
 
 def plain_ring_delay(pool, library, celsius, vdd, sizes, stop, stages=41):
     """The stage delay over the last period of a transient that is ``stop`` seconds long."""
-    lines = [f".temp {celsius}", f"vdd vdd 0 {vdd}", ".ic v(n0)=0", ".save n0"]
+    lines = [f".temp {celsius}", f"vdd vdd 0 {vdd}", ".save n0"]
     for k in range(stages):
+        lines.append(f".ic v(n{k})={vdd * (k % 2)}")
         pins = f"n{(k + 1) % stages} n{k}"
         lines += [f"xn{k} {pins} 0 0 nfet {sizes}", f"xp{k} {pins} vdd vdd pfet {sizes}"]
     analysis = Analysis(f"tran {stop / 200} {stop}", ("time", "n0"))
