@@ -28,7 +28,8 @@ _LEAST_DRIVE = 0.15
 """Points count above this fraction of the largest gate drive, and above ``_LINEAR`` times their Vds."""
 _LINEAR = 2.5
 _LEAST_POINTS = 24
-_POOR_FIT = 0.01
+_POOR_FIT = 2e-4
+"""A relative error above this, and above twice the noise, is the model's or the resistors'."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +115,9 @@ def lim(device: Device, tox: float, delta_l: float = 0.0, nsub: float | None = N
     beta = EPS_OX / tox * device.geometry.m * device.geometry.w / (device.geometry.l - delta_l)
     across, drive, _ = best.channel(points, points.id, *best.resistances(points.vg))
     values = _values(best, sigma, beta)
-    by_gate = _by_gate(points, best, scatter)
+    by_gate, errors = _by_gate(points, best, scatter), best.current(points) / points.id - 1
     result = Lim(values, (), points, best, by_gate, points.id / (beta * drive * across))
-    return replace(result, warnings=tuple(_warnings(result, points, scatter, nsub is None)))
+    return replace(result, warnings=tuple(_warnings(result, points, errors, nsub is None)))
 
 
 def _linear_points(curves: Sequence[Curve]) -> tuple[Points, float]:
@@ -214,11 +215,15 @@ def _by_gate(points: Points, best: Transistor, scatter: float) -> Floats:
     return np.array(rows).reshape(-1, 5)
 
 
-def _warnings(result: Lim, points: Points, scatter: float, fitted_body: bool) -> Iterator[str]:
+def _warnings(result: Lim, points: Points, errors: Floats, fitted_body: bool) -> Iterator[str]:
     if not np.ptp(points.reverse):
         yield "There are no curves in the other direction, which is what tells Rs from Rd best."
-    if scatter > _POOR_FIT:
-        yield f"The curves differ from the model by {100 * scatter:.2g} % RMS; check the resistor values."
+    scatter, noise = np.sqrt(np.mean(errors**2)), np.std(np.diff(errors)) / math.sqrt(2)
+    if scatter > max(_POOR_FIT, 2 * noise):
+        yield (
+            f"The curves differ from the model by {100 * scatter:.2g} % RMS, which is more than their noise, "
+            "so the uncertainties are too small; check the resistor values and the doping."
+        )
     names = ("rs0", "rd0", "rs1", "rd1", "mu0", "theta")
     if negative := [name for name in names if result[name].value < 0 and result[name].determined]:
         yield f"Negative, which is unphysical: {', '.join(negative)}."
