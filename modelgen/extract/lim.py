@@ -170,8 +170,11 @@ def _fit(points: Points, start: Transistor, fit_body: bool) -> tuple[Transistor,
     def errors(x: Floats) -> Floats:
         return transistor(x).current(points) / points.id - 1
 
+    # Wide limits. Far beyond them, solving (3) stalls at the measured current and so seems to fit anything.
+    inner = float(np.abs(points.vd / points.id - points.ras - points.rad).min()) / ohms
+    reach = np.array([5 * inner, 5 * inner, 2, 2, 10, 5, 5, 1, 5])[:count]
     best = least_squares(
-        errors, np.zeros(count), "3-point", method="lm", xtol=1e-10, ftol=1e-10, max_nfev=200
+        errors, np.zeros(count), "3-point", (-reach, reach), xtol=1e-10, ftol=1e-10, gtol=None, max_nfev=100
     )
     scatter = math.sqrt(2 * best.cost / (len(points.id) - count))
     # Not a pseudo-inverse: a direction that the data leave open must show as a huge uncertainty.
