@@ -38,8 +38,9 @@ def _short_recipe() -> str:
     """The default recipe, with no stage above ``_LIMITS``."""
     lines = ["format = 1"]
     for stage in load_recipe(get_family("bsim3")).stage:
-        settings = stage.model_dump() | {key: min(getattr(stage, key), most) for key, most in _LIMITS.items()}
+        settings = stage.model_dump(exclude={"weights"})
+        settings |= {key: min(getattr(stage, key), most) for key, most in _LIMITS.items()}
         lines.append("[[stage]]")
-        lines += [f"weights.{name} = {weight}" for name, weight in settings.pop("weights").items()]
+        lines += [f"weights.{name} = {weight}" for name, weight in stage.weights.items()]
         lines += [f"{key} = {json.dumps(value)}" for key, value in settings.items() if value is not None]
     return "\n".join(lines)
