@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,12 @@ from modelgen.verify.compare import Comparison, compare, mean_figures
 
 DATA = Path(os.environ["MODELGEN_DATA"]).resolve()
 POLARITIES = ("nmos", "pmos")
-INTERIOR = ("W0u6_L0u5", "W02u0_L0u13", "W0u3_L0u15", "W10u0_L0u5", "W05u0_L5u0")
+LEFT_OUT = {
+    "interior": ("W0u18_L0u13", "W0u18_L0u15", "W0u3_L0u14", "W0u6_L0u5", "W05u0_L5u0"),
+    # Each of these takes away two of the three devices of one length, one of them the widest.
+    "180nm": ("W0u18_L0u14", "W0u3_L0u18", "W0u6_L0u13", "W0u6_L1u2", "W10u0_L0u18"),
+    "500nm": ("W0u3_L0u15", "W0u6_L0u5", "W02u0_L0u13", "W05u0_L5u0", "W10u0_L0u5"),
+}
 PLAIN_MODULES = ("(8008_", "(8392_", "(8397_")
 # The source gives no sizes. These are assumed, in proportion to the currents.
 CRYO_SIZES = {1: ("0.35u", "0.13u"), 2: ("0.65u", "0.13u"), 3: ("14u", "0.13u"), 4: ("10u", "0.35u")}
@@ -100,12 +106,12 @@ def alone(runs: Runs) -> None:
 
 
 def unseen_sizes(runs: Runs) -> None:
-    for polarity in POLARITIES:
+    for (name, sizes), polarity in product(LEFT_OUT.items(), POLARITIES):
         files = ihp(polarity, "*~dc_*300K.mdm")
-        held = [file for file in files if any(f"~{size}_" in file.name for size in INTERIOR)]
-        without = runs.fit(f"unseen-{polarity}", [file for file in files if file not in held])
+        held = [file for file in files if any(f"~{size}_" in file.name for size in sizes)]
+        without = runs.fit(f"{name}-{polarity}", [file for file in files if file not in held])
         left_out, fitted = on_error(without, held), on_error(runs.room(polarity), held)
-        print(f"{polarity}, five interior sizes: {against(left_out, fitted)}")
+        print(f"{polarity}, five sizes ({name}): {against(left_out, fitted)}")
 
 
 def whole(runs: Runs, model: str) -> None:

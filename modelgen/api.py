@@ -9,9 +9,11 @@ from modelgen.flows.batch import batch
 from modelgen.flows.corners import corners
 from modelgen.flows.deembed import deembed
 from modelgen.flows.demo import demo
+from modelgen.flows.direct import Inputs, extract_gate_dependent, extract_hwang, extract_lim
 from modelgen.flows.fit import fit
 from modelgen.flows.inspect import inspect
 from modelgen.flows.rf_extraction import extract_mobility, extract_small_signal, extract_velocity
+from modelgen.flows.thesis import write_thesis_library
 from modelgen.flows.threeport import threeport
 from modelgen.flows.verify import verify
 from modelgen.report.result import FitResult, read_result
@@ -21,6 +23,7 @@ __all__ = [
     "Constraints",
     "FitResult",
     "InputError",
+    "Inputs",
     "ModelgenError",
     "SimulatorError",
     "add_library",
@@ -28,6 +31,9 @@ __all__ = [
     "corners",
     "deembed",
     "demo",
+    "extract_gate_dependent",
+    "extract_hwang",
+    "extract_lim",
     "extract_mobility",
     "extract_small_signal",
     "extract_velocity",
@@ -36,4 +42,5 @@ __all__ = [
     "read_result",
     "threeport",
     "verify",
+    "write_thesis_library",
 ]

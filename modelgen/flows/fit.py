@@ -107,7 +107,7 @@ def fit(
 
         data = rf.data
         layout, floor = Layout(ladders, data), floor or error_floor(data.devices)
-        fitted, supplements = assess(pool, layout, data, floor)
+        fitted, supplements = assess(pool, layout, data, floor, from_rf=bool(matrix or rf.cores))
         supplements = [*rf.supplements(pool, layout.section_text(NOMINAL)), *extras, *supplements]
         notices = [*remarks, *data.notices, *maker.notices]
         result = FitResult(out, fitted, data, floor, notices, pool.version, supplements)

@@ -67,9 +67,12 @@ class Layout:
 
 
 def assess(
-    pool: Pool, layout: Layout, data: Dataset, floor: float
+    pool: Pool, layout: Layout, data: Dataset, floor: float, from_rf: bool = False
 ) -> tuple[list[FittedCard], list[Supplement]]:
-    """Simulate the library's own text against the measurements, and run model QA on it."""
+    """Simulate the library's own text against the measurements, and run model QA on it.
+
+    ``from_rf`` says that S-parameters gave capacitances, so that they are not defaults.
+    """
     placed = layout.placed
     # An RF subcircuit is judged on its own measurements, by the RF and three-port supplements.
     plain = [p for p in placed if not p.fit.card.family.definition.suffix]
@@ -91,7 +94,7 @@ def assess(
     subjects = [card_subject(p.fit.card, p.temperatures, p.dut, p.section * several) for p in placed]
     supplements = [
         *([laws_supplement(laws)] if laws else []),
-        capacitance_supplement(pool, nominal, data, fitted=True),
+        capacitance_supplement(pool, nominal, data, fitted=not from_rf),
         qa_supplement(pool, subjects),
     ]
     return cards, supplements

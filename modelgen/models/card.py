@@ -62,6 +62,7 @@ class Card:
     def to_json(self) -> dict[str, Any]:
         return {
             "family": self.family.name,
+            "options": dict(self.family.definition.options),
             "polarity": self.polarity.value,
             "process": asdict(self.process),
             "tnom": self.tnom,

@@ -11,7 +11,7 @@ from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 from modelgen.data.text import read_text
 from modelgen.errors import InputError, SimulatorError
 from modelgen.library.writer import section_text
-from modelgen.spice.engine import _FATAL, _RECOVERABLE
+from modelgen.spice.engine import is_fatal
 from modelgen.spice.locate import INSTALL_HINT, find_library
 
 _BEGIN, _END = "* modelgen library begins\n", "* modelgen library ends\n"
@@ -44,7 +44,7 @@ class _Tolerant(NgSpiceShared):  # type: ignore[misc]
         line = ffi.string(message).decode(errors="replace")
         stream, _, content = line.partition(" ")
         (self._stderr if stream == "stderr" else self._stdout).append(content)
-        if _FATAL.search(content.strip()) and not _RECOVERABLE.search(content.strip()):
+        if is_fatal(content.strip()):
             self._error_in_stdout = True  # Both loading and running look at this flag.
             self._logger.error(content)
         elif stream == "stderr":

@@ -22,6 +22,11 @@ _SUBCIRCUIT = re.compile(r"^\.subckt .*?^\.ends", re.MULTILINE | re.DOTALL)
 _COMMANDS_BETWEEN_PURGES = 1000
 
 
+def is_fatal(line: str) -> bool:
+    """Whether a line that ngspice printed means that there is no result."""
+    return bool(_FATAL.search(line)) and not _RECOVERABLE.search(line)
+
+
 class _Aborted(Exception):
     """ngspice gave no usable result."""
 
@@ -131,7 +136,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
     def _check(self) -> None:
         messages = self._messages()
         for index, line in enumerate(messages):
-            if _FATAL.search(line) and not _RECOVERABLE.search(line):
+            if is_fatal(line):
                 raise _Aborted(" ".join(messages[index : index + 3]))
 
     def _messages(self) -> tuple[str, ...]:

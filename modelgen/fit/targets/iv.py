@@ -21,7 +21,7 @@ from modelgen.spice.job import Job, Output
 
 ORDINARY = {"on": 0.05, "sub": 0.25, "gm": 0.04, "gds": 0.25, "idsat": 0.03}
 """The error that counts as 1, as a fraction or a natural logarithm."""
-WEIGHTS = {"on": 1.0, "sub": 0.6, "gm": 0.25, "gds": 0.2, "idsat": 0.25}
+WEIGHTS = {"on": 1.0, "sub": 0.7, "gm": 0.25, "gds": 0.2, "idsat": 0.25}
 
 _LEAST_VD = 0.02
 """Below this, the instrument's voltage offset is a large part of the current."""
@@ -30,6 +30,8 @@ _DEEP = 1e-3
 _RESOLVED = 1e-3
 """The least relative step in current that gives a slope."""
 _LEAST_POINTS_A_CURVE = 5
+_MISMATCH_SIDE = 70
+"""The side, in oxide thicknesses, of a square gate whose mismatch equals a good card's own error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +54,13 @@ class IvTarget:
 
     def __init__(self, devices: Sequence[Device], card: Card, stage: Stage) -> None:
         weights = WEIGHTS | stage.weights
-        repeats = Counter((d.geometry.finger, d.geometry.l, d.temp) for d in devices)
         self.groups: list[Group] = []
         self.observations = 0
         sweeps, measured, rows = [], [], []
         start = 0
-        for device in devices:
+        for device, share in zip(devices, _shares(devices, card.process.tox), strict=True):
             picks = _thin(device, stage, card.process.vdd)
             sweeps.append(Sweeps(device.geometry, device.temp, [curve.bias[at] for curve, at in picks]))
-            # Repeats of a size average out mismatch: together they count for more than one, but not in full.
-            share = (
-                1 / math.sqrt(repeats[device.geometry.finger, device.geometry.l, device.temp]) / len(repeats)
-            )
             for kind, part in _device_rows(device, picks, start, stage.region):
                 if weights[kind] > 0:
                     self.groups.append(Group(len(part.upper), device.geometry, weights[kind] * share))
@@ -90,6 +87,20 @@ class IvTarget:
 def build(stage: Stage, data: Dataset, card: Card) -> list[Target]:
     target = IvTarget(select(data.devices, stage.devices, stage.temperatures, card.tnom), card, stage)
     return [target] if target.groups else []
+
+
+def _shares(devices: Sequence[Device], tox: float) -> Floats:
+    """Each device's weight: less for a small one, whose mismatch goes as tox/√(W·L).
+
+    Repeats of a size average out mismatch: together they count for more than one, but not in full.
+    """
+    places = [(d.geometry.finger, d.geometry.l, d.temp) for d in devices]
+    repeats = Counter(places)
+    counts = np.array([repeats[place] for place in places])
+    areas = np.array([d.geometry.m * d.geometry.w * d.geometry.l for d in devices])
+    trust = 1 / np.sqrt(1 + (_MISMATCH_SIDE * tox) ** 2 / areas)
+    shares: Floats = trust / np.sqrt(counts) / np.sum(trust / counts)
+    return shares
 
 
 def _in_region(curve: Curve, stage: Stage, vdd: float, least_vg: float) -> Mask:
