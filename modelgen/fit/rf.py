@@ -16,10 +16,11 @@ from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import is_at
+from modelgen.fit.outcome import CardFit
 from modelgen.fit.recipe import Stage, load_recipe
 from modelgen.fit.seeds import measured_process, starting_card
 from modelgen.fit.seeds.rf import oxide_thickness, seed, seed_transport, seed_vsat_law
-from modelgen.fit.stages import CardFit, Fitter, Progress
+from modelgen.fit.stages import Fitter, Progress
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.family import Family, family_names, get_family

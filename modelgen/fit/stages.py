@@ -19,8 +19,6 @@ from modelgen.models.parameters import Coverage
 from modelgen.models.temperature import LAW_PARAMETERS
 from modelgen.spice.pool import Pool
 
-__all__ = ["CardFit", "Fitter", "Progress", "StageRecord"]
-
 Progress = Callable[[str, int, int, float], None]
 """Called with a stage's title, its iteration, its most iterations, and the cost."""
 

@@ -12,7 +12,7 @@ from modelgen import __version__
 from modelgen.data.dataset import Dataset
 from modelgen.data.text import read_text
 from modelgen.errors import InputError
-from modelgen.fit.stages import CardFit
+from modelgen.fit.outcome import CardFit
 from modelgen.models.card import Card
 from modelgen.report.page import Supplement
 from modelgen.verify.compare import Comparison, mean_figures

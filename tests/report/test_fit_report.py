@@ -12,8 +12,8 @@ from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.devices import Polarity
 from modelgen.data.load import load
 from modelgen.fit.optimiser import Estimate
+from modelgen.fit.outcome import CardFit, StageRecord
 from modelgen.fit.seeds import starting_card
-from modelgen.fit.stages import CardFit, StageRecord
 from modelgen.library.writer import card_dut
 from modelgen.models.family import get_family
 from modelgen.report.curves import iv_plots
