@@ -95,11 +95,6 @@ def test_the_fit_seeds_a_subcircuit_and_improves_on_it(pool, true, device):
     assert core.card.values["cgdo"] == pytest.approx(3e-10, rel=0.05, abs=0)
     assert core.card.values["u0"] == given[1].card.values["u0"]
     assert (rf.card.values["vth0"], rf.card.values["cdsx"]) == (true.values["vth0"], 0)
-    print(
-        errors,
-        rf.stages,
-        {k: (v, true.values.get(k)) for k, v in rf.card.values.items() if k in rf.estimates},
-    )
     before, _, seeded, refined = errors
     assert before > 0.2 > seeded > refined and refined < 0.01
 
