@@ -22,10 +22,11 @@ REDEFINED = ("eta0", "etab", "dsub", "dvt0", "dvt1", "dvt2", "pdiblc1", "drout",
 SETTINGS = ("tnom", "mobmod", "binunit", "toxm", "xl", "xw")
 """What changes the meaning of the other values."""
 
+_Form = tuple[int, int]
+"""A mobility law, by BSIM generation and mobmod."""
+
 _SURFACE_POTENTIAL = 0.85
 _PREFIXES = ("", *SIZE_PREFIXES)
-_FIELD_WITH_THRESHOLD = {(3, 1): True, (3, 3): True, (4, 0): True, (4, 1): True, (3, 2): False}
-"""By generation and mobmod: whether the mobility follows Vgst + 2·Vth, or Vgst alone."""
 _BODY_AS_FACTOR = ((3, 3), (4, 1))
 _MOBILITY = ("ua", "ub", "uc", "ua1", "ub1", "uc1")
 _LINEAR_IN_TEMPERATURE = {"vth0": "kt1", "k2": "kt2", "ua": "ua1", "ub": "ub1", "uc": "uc1", "rdsw": "prt"}
@@ -85,8 +86,11 @@ def translate(source: Source, card: Card) -> tuple[_Values, list[str]]:
     own = (generation_of(card) or 0, int(card.family.definition.options.get("mobmod", 0)))
     theirs = (source.generation, round(values["mobmod"]))
     if theirs != own:
-        threshold = abs(values.get("vth0", card.values["vth0"]))
-        notes += _restate_mobility(values, theirs, own, threshold / tox, card.process.vdd / tox)
+        known = {**card.values, **values}
+        origins = {form: volts / tox for form, volts in _field_origins(known, card.polarity).items()}
+        notes += _restate_mobility(
+            values, theirs, own, origins, (card.process.vdd - abs(known["vth0"])) / tox
+        )
     return {name: value for name, value in values.items() if name not in SETTINGS}, notes
 
 
@@ -109,28 +113,35 @@ def _move_tnom(values: _Values, ratio: float, polarity: Polarity) -> None:
     _scale(values, "u0", ratio ** values.get("ute", 0.0))
 
 
+def _field_origins(values: _Values, polarity: Polarity) -> dict[_Form, float]:
+    """What each mobility law adds to Vgst to make its field: 2·Vth, nothing, or the depletion charge."""
+    depletion = (2 if polarity is Polarity.N else 2.5) * values["k1"] * math.sqrt(_SURFACE_POTENTIAL)
+    with_threshold = dict.fromkeys([(3, 1), (3, 3), (4, 0), (4, 1)], 2 * abs(values["vth0"]))
+    return with_threshold | {(3, 2): 0.0, (4, 4): depletion}
+
+
 def _restate_mobility(
-    values: _Values, theirs: tuple[int, int], own: tuple[int, int], threshold: float, supply: float
+    values: _Values, theirs: _Form, own: _Form, origins: dict[_Form, float], overdrive: float
 ) -> list[str]:
-    """``threshold`` and ``supply`` are over tox.
+    """``origins`` and the largest ``overdrive`` are over tox.
 
     With y = x + s, 1 + ua·y + ub·y² is d·(1 + x·(ua + 2·ub·s)/d + x²·ub/d), where d = 1 + ua·s + ub·s².
     """
-    known = theirs in _FIELD_WITH_THRESHOLD and own in _FIELD_WITH_THRESHOLD
-    shift = 2 * threshold * (_FIELD_WITH_THRESHOLD[theirs] - _FIELD_WITH_THRESHOLD[own]) if known else 0.0
+    known = theirs in origins and own in origins
+    shift = origins[theirs] - origins[own] if known else 0.0
     divisor = 1 + values["ua"] * shift + values["ub"] * shift**2
     if not known or divisor < 0.2:
         for name in (prefix + name for name in _MOBILITY for prefix in _PREFIXES):
             values.pop(name, None)
         return [f"its mobmod = {theirs[1]} cannot be restated, so ua, ub and uc start from the data"]
+    field = overdrive + origins[theirs]
     if theirs in _BODY_AS_FACTOR:
         for name in ("uc", "uc1"):
-            _scale(values, name, values["ua"] + values["ub"] * (supply + threshold))
+            _scale(values, name, values["ua"] + values["ub"] * field)
     if shift:
         # uc·Vb multiplies the field too; keep its effect the same at the full supply.
-        field = supply + (threshold if shift > 0 else -threshold)
         for name in ("uc", "uc1"):
-            _scale(values, name, field / max(field - shift, supply / 4))
+            _scale(values, name, field / max(field - shift, abs(field) / 4))
     _add(values, "ua", "ub", 2 * shift)
     _add(values, "ua1", "ub1", 2 * shift)
     for name in ("u0", *_MOBILITY):

@@ -49,6 +49,7 @@ def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None
     """Which temperature law has left its physical range at ``temp``, for gates from ``vth`` to ``vdd``."""
     process = card.process
     # BSIM's mobility is u0 / (1 + ua·E + ub·E²), where E·tox is Vgs + Vth, or Vgs − Vth in mobmod 2.
+    # In mobmod 4 the depletion charge stands for 2·Vth, and is about as large.
     offset = -vth if card.family.definition.options.get("mobmod") == 2 else vth
     field = (np.linspace(vth, vdd, 20) + offset) / process.tox
     for l, w in product((process.lmin, process.lmax), (process.wmin, process.wmax)):

@@ -17,7 +17,7 @@ from modelgen.spice.dc import Sweeps, simulate_dc
 PROCESS = Process(7e-9, 3.3, 0.35e-6, 10e-6, 0.6e-6, 10e-6)
 SIZES = [Geometry(10e-6, 10e-6), Geometry(10e-6, 0.35e-6), Geometry(0.6e-6, 0.35e-6)]
 BIAS = np.array([[0.1, 1.5, 0], [0.1, 3.3, 0], [3.3, 1.5, 0], [3.3, 3.3, 0]])
-BSIM4 = ".model nch nmos level=54 version=4.5 toxe=7.6n vth0=0.5 k1=0.5 k2=0 k3=0 u0=0.04 dvt0=1 lpe0=0\n"
+BSIM4 = ".model nch nmos level=54 version=4.8 toxe=7.6n vth0=0.5 k1=0.5 k2=0 k3=0 u0=0.04 dvt0=1 lpe0=0\n"
 
 
 def started(pool, tmp_path, text, family="bsim3", polarity=Polarity.N, tnom=300.15, sizes=SIZES):
@@ -53,9 +53,10 @@ def test_a_pmos_moves_to_another_tnom(pool, tmp_path):
     assert ratio == pytest.approx(1, abs=0.03)
 
 
-def test_bsim4_takes_its_own_defaults_and_names_what_is_dropped(pool, tmp_path):
-    new, notices, ratio = started(pool, tmp_path, BSIM4 + "+ noia=1e41\n", "bsim4")
-    assert ratio == pytest.approx(1, abs=1e-3)
+@pytest.mark.parametrize(("mobmod", "tolerance"), [(4, 1e-3), (0, 0.01)])
+def test_bsim4_takes_its_own_defaults_and_names_what_is_dropped(pool, tmp_path, mobmod, tolerance):
+    new, notices, ratio = started(pool, tmp_path, BSIM4 + f"+ noia=1e41 mobmod={mobmod}\n", "bsim4")
+    assert ratio == pytest.approx(1, abs=tolerance)
     assert new.values["pclm"] == 1.3
     assert "dropped" in notices
     assert "noia" in notices

@@ -80,7 +80,7 @@ def oxide_thickness(two_ports: Sequence[TwoPort]) -> float | None:
 
 
 def field_has_vth(card: Card) -> bool:
-    """Whether the card's mobility law has Vgst + 2·Vth for its field."""
+    """Whether the card's mobility law has Vgst + 2·Vth, or nearly that, for its field."""
     options = card.family.definition.options
     return (options.get("level"), options.get("mobmod")) != (8, 2)
 
