@@ -23,7 +23,7 @@ class Stage(Strict):
     temperatures: Literal["nominal", "others", "all"] = "nominal"
     region: Literal["all", "linear", "saturation", "subthreshold", "on"] = "all"
     body: Literal["all", "zero"] = "all"
-    points: int = Field(400, ge=10)
+    points: int = Field(400, ge=4)
     """About how many bias points of each device to use."""
     iterations: int = Field(20, ge=1)
     weights: dict[str, NonNegativeFloat] = {}

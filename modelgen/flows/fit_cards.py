@@ -81,6 +81,8 @@ class CardMaker:
             why := why_not_at(self.pool, constraints.apply(start), start.tnom)
         ):
             raise InputError(f"ngspice refuses the {polarity.name}MOS card with the values given: {why}")
+        if plan.vsat_law and "bt" in start.values:
+            start = replace(start, vsat_law=plan.vsat_law)
         fitter = Fitter(data, start, self.pool, constraints, self.progress, plan.vsat_law, self.checkpoints)
         if plan.cards == "each" or (plan.cards == "auto" and is_too_wide(data.temperatures)):
             coldest = data.temperatures[0] - ZERO_CELSIUS
@@ -91,9 +93,6 @@ class CardMaker:
             single = all(is_at(temp, start.tnom) for temp in data.temperatures)
             why = "there is one temperature" if single else "no stage fitted both vsat laws"
             self.notices.append(f"{polarity.name}MOS vsat law is {plan.vsat_law} but is not fitted: {why}")
-            fit = (
-                replace(fit, card=replace(fit.card, vsat_law=plan.vsat_law)) if "bt" in start.values else fit
-            )
         return [fit]
 
     def _foreign(self, card: Card, start: Start, tox: float | None) -> Card:
