@@ -145,19 +145,19 @@ def sky130(runs: Runs) -> None:
         show(f"SKY130 {name}, plain modules", runs.fit(name, files, tox=4.15e-9, temp=ROOM), files, 1e-7)
 
 
-def cryogenic(runs: Runs) -> None:
+def cryogenic(runs: Runs, model: str) -> None:
     folder, project = DATA / "cryo-85K-295K", runs.folder / "cryo.toml"
     entries = [f'files = "{folder}/*/*/{k}.txt"\nw = "{w}"\nl = "{l}"' for k, (w, l) in CRYO_SIZES.items()]
     entries.append(f'files = "{folder}/*/Pmos"\nvs = 1.2')
     project.write_text("\n[[data]]\n".join(["format = 1", *entries]))
-    out, data = runs.fit("cryo", [project]), load([project])
+    out, data = runs.fit(f"cryo-{model}", [project], model=model), load([project])
     for polarity in data.polarities:
         for temp in data.temperatures:
             devices = [d for d in data.of(polarity).devices if is_at(d.temp, temp)]
             errors = [_strong_errors(c) for c in compared(out, devices, section=section_name("tt", temp))]
             each = " ".join(f"{np.sqrt(np.mean(e**2)):.1f}" for e in errors)
             rms = np.sqrt(np.mean(np.concatenate(errors) ** 2))
-            print(f"cryogenic {polarity} {temp:.0f} K: {rms:.2f} % RMS; by device {each}")
+            print(f"cryogenic {model} {polarity} {temp:.0f} K: {rms:.2f} % RMS; by device {each}")
 
 
 def _strong_errors(comparison: Comparison) -> np.ndarray:
@@ -176,7 +176,8 @@ CASES: dict[str, Callable[[Runs], None]] = {
     "unseen-temperature": unseen_temperature,
     "bsim4": lambda runs: whole(runs, "bsim4"),
     "sky130": sky130,
-    "cryogenic": cryogenic,
+    "cryogenic-bsim3": lambda runs: cryogenic(runs, "bsim3"),
+    "cryogenic-bsim4": lambda runs: cryogenic(runs, "bsim4"),
 }
 
 if __name__ == "__main__":
