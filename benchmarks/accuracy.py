@@ -21,12 +21,12 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from modelgen import api
 from modelgen.constants import ROOM
-from modelgen.data.load import load
-from modelgen.fit.coverage import is_at
+from modelgen.flows.load import load
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import section_name, section_text
+from modelgen.metrics.conditions import is_at
 from modelgen.spice.pool import Pool
-from modelgen.verify.compare import Comparison, compare, mean_figures
+from modelgen.targets.iv import Comparison, compare, mean_figures
 
 DATA = Path(os.environ["MODELGEN_DATA"]).resolve()
 POLARITIES = ("nmos", "pmos")

@@ -14,13 +14,13 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from modelgen.data.devices import Polarity
-from modelgen.data.load import load
 from modelgen.extract.gate import is_capacitor
 from modelgen.flows.fit import fit
+from modelgen.flows.load import load
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import section_text
 from modelgen.spice.pool import Pool
-from modelgen.verify.capacitances import compare_parasitics
+from modelgen.targets.parasitics import compare_parasitics
 
 DATA = Path(os.environ["MODELGEN_DATA"])
 GATE_LIMIT, JUNCTION_LIMIT = 5.0, 3.0

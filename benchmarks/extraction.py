@@ -16,10 +16,10 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from direct.textbook import TOX, cold_wafer, hwang_wafer, lim_device, measure
 
 from modelgen.data.devices import Polarity
-from modelgen.data.load import load
 from modelgen.extract.gate_dependent import gate_dependent
 from modelgen.extract.hwang import hwang
 from modelgen.extract.lim import lim
+from modelgen.flows.load import load
 from modelgen.models.published import published_table
 from modelgen.spice.pool import Pool
 

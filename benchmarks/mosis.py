@@ -19,11 +19,11 @@ from scipy.stats import spearmanr
 from modelgen.cli.printing import print_table
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.rings import Ring, with_diffusion
-from modelgen.data.spots import Spot
+from modelgen.data.specs import Spec
 from modelgen.library.foreign import Library, Transistor
 from modelgen.spice.pool import Pool
 from modelgen.spice.ring import simulate_rings
-from modelgen.verify.spots import spot_value
+from modelgen.targets.spec import spec_value
 
 STAGES = 31
 WIDTHS = {Polarity.N: 12, Polarity.P: 24}
@@ -62,13 +62,13 @@ def transistor_row(pool, report, polarity):
         size, vth = report.figure(structure, "Vth", polarity)
         row[f"Vth {structure.lower()}"] = vth
         row[f"Δ {structure.lower()} mV"] = round(
-            1e3 * (spot_value(pool, dut, Spot("vth", polarity, size, extrapolated=True)) - vth)
+            1e3 * (spec_value(pool, dut, Spec("vth", polarity, size, extrapolated=True)) - vth)
         )
     size, idss = report.figure("SHORT", "Idss", polarity)
     row["Idss µA/µm"] = idss
     for name, drawn in (("Δ %", size), ("Δ % with XL", report.with_xl(size, polarity))):
         row[name] = round(
-            100 * (spot_value(pool, dut, Spot("idsat", polarity, drawn), report.vdd) / size.w / idss - 1), 1
+            100 * (spec_value(pool, dut, Spec("idsat", polarity, drawn), report.vdd) / size.w / idss - 1), 1
         )
     return row
 

@@ -16,9 +16,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from modelgen.data.load import load
-from modelgen.fit.coverage import is_at
 from modelgen.flows.fit import fit
+from modelgen.flows.load import load
+from modelgen.metrics.conditions import is_at
 
 DATA = Path(os.environ["MODELGEN_DATA"])
 S_LIMIT, FT_LIMIT, TIME_LIMIT = 0.03, 5.0, 2.0

@@ -14,21 +14,22 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from benchmarks.capacitances import DATA, fitted, written_duts
-from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.network_files import read_networks
-from modelgen.data.ring_table import read_rings
+from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import Ring
-from modelgen.data.waveform import capture_period
 from modelgen.extract.deembed import Dummies, deembed
 from modelgen.fit.outcome import CardFit
-from modelgen.flows.rings import trim_to_rings
+from modelgen.fit.trim import trim_to_rings
 from modelgen.library.dut import Dut
-from modelgen.report.result import read_result
+from modelgen.readers.networks.files import read_networks
+from modelgen.readers.rings import read_rings
+from modelgen.readers.waveform import capture_period
+from modelgen.results.fit import read_result
+from modelgen.results.rings import TrimPart
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.job import Analysis, Job
 from modelgen.spice.pool import Pool
-from modelgen.verify.rings import compare_rings, delay_errors
+from modelgen.targets.ring import compare_rings, delay_errors
 
 STEPS_A_DELAY = 50
 PERIODS = 3.3
@@ -73,12 +74,12 @@ def main(folder: Path) -> bool:
     with Pool(1) as pool:
         print(f"ngspice {pool.version}, one worker")
         start = time.perf_counter()
-        predicted = compare_rings(pool, duts, rows)
+        predicted = compare_rings(pool, {DeviceType(p): dut for p, dut in duts.items()}, rows)
         middle = time.perf_counter()
         full = [brute_force(pool, duts, c.measured.ring, c.simulated.delay) for c in predicted]
         ratio = (middle - start) / (time.perf_counter() - middle)
         fits = [CardFit(card) for card in read_result(folder).sections["tt"]]
-        trim = trim_to_rings(pool, fits, rows)[1]
+        trim = TrimPart([trim_to_rings(pool, fits, rows)[1]])
         die_against_typical(pool, duts[Polarity.N])
     print(*trim.summary, sep="\n")
     for design in dict.fromkeys(row.ring.design for row in rows):

@@ -21,11 +21,11 @@ from pathlib import Path
 import psutil
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.load import load
 from modelgen.fit.seeds import starting_card
+from modelgen.flows.load import load
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 

@@ -26,10 +26,10 @@ from PySpice.Spice.NgSpice.Shared import NgSpiceShared
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Curve, Device
-from modelgen.data.load import load
+from modelgen.flows.load import load
 from modelgen.library.writer import card_dut, card_symbol
 from modelgen.models.card import Card
-from modelgen.report.result import read_result
+from modelgen.results.fit import read_result
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.locate import find_library
 from modelgen.spice.pool import Pool

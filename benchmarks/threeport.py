@@ -20,17 +20,17 @@ import numpy as np
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.load import load
-from modelgen.data.network_files import write_networks
 from modelgen.data.networks import Z0, Networks
-from modelgen.data.threeport import read_three_port, read_y
 from modelgen.extract.threeport.analysis import Settings
 from modelgen.extract.threeport.matrix import PORTS, matrix_error, scattering
 from modelgen.fit.outcome import CardFit
+from modelgen.flows.load import load
 from modelgen.flows.threeport import Files, process, read, write
 from modelgen.flows.threeport_fit import fit_three_port
 from modelgen.library.dut import Dut, Symbol
-from modelgen.report.result import read_result
+from modelgen.readers.networks.files import write_networks
+from modelgen.readers.networks.threeport import read_three_port, read_y
+from modelgen.results.fit import read_result
 from modelgen.spice.ac import AcSweeps, simulate_ac
 from modelgen.spice.pool import Pool
 

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Literal
 
 import jinja2
+from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from modelgen.constants import ZERO_CELSIUS
+from modelgen.errors import InputError
 
 
 def resource_dir(kind: Literal["templates", "netlists", "reference"]) -> Path:
@@ -21,6 +23,16 @@ def render(kind: Literal["templates", "netlists"], template: str, /, **context: 
     return _environment(kind).get_template(template).render(context)
 
 
+def render_own(text: str, name: str, /, **context: object) -> str:
+    """Render a user's template of a card. It may include modelgen's templates, and cannot run code."""
+    try:
+        return _own_template(text).render(context)
+    except (jinja2.TemplateError, ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the template cannot be rendered: {error}", name, getattr(error, "lineno", None)
+        ) from error
+
+
 def spice_number(value: float) -> str:
     """A number as SPICE text."""
     return f"{value:.9g}"
@@ -32,10 +44,15 @@ def comment_text(text: object) -> str:
 
 
 @cache
-def _environment(kind: Literal["templates", "netlists"]) -> jinja2.Environment:
-    environment = jinja2.Environment(
+def _own_template(text: str) -> jinja2.Template:
+    return _environment("templates", sandboxed=True).from_string(text)
+
+
+@cache
+def _environment(kind: Literal["templates", "netlists"], sandboxed: bool = False) -> jinja2.Environment:
+    environment = (ImmutableSandboxedEnvironment if sandboxed else jinja2.Environment)(
         loader=jinja2.FileSystemLoader(resource_dir(kind)),
-        autoescape=jinja2.select_autoescape(["html.j2", "xml.j2"]),
+        autoescape=jinja2.select_autoescape(["html.j2", "xml.j2"], default_for_string=False),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.network_files import write_networks
 from modelgen.data.networks import Networks, y_to_s
 from modelgen.library.dut import Dut, Symbol
+from modelgen.readers.networks.files import write_networks
 from modelgen.spice.ac import AcSweeps, simulate_ac
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool

@@ -9,7 +9,7 @@ import pytest
 from browser import opened
 from installed import ROOT, installed_demo, pip_install, run
 
-from modelgen.data.load import load
+from modelgen.flows.load import load
 
 
 @pytest.fixture(scope="module")

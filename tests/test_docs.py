@@ -4,6 +4,7 @@ The ``sh`` and ``python`` blocks of a page run in order, in an empty folder that
 ``out/demo/``. A block whose fence ends in ``title="name.ext"`` is saved under that name.
 """
 
+import inspect
 import os
 import re
 import shutil
@@ -16,9 +17,11 @@ import pytest
 import typer.main
 from installed import ROOT, installed_demo, run
 
+from modelgen import api
 from modelgen.cli.app import build_app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_MANUAL = sorted((ROOT / "tests/stored/manual1").glob("*.md"))
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 FENCE = re.compile(r"^( *)```(\w*)(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
@@ -89,11 +92,48 @@ def app():
     return typer.main.get_command(build_app())
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(steps(p.read_text()))], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, tmp_path_factory):
+def examples():
+    """Today's pages, and those of the first release. A page whose examples all still stand is run once."""
+    today = {page.name: list(steps(page.read_text())) for page in PAGES}
+    yield from (page for page in PAGES if today[page.name])
+    yield from (page for page in FIRST_MANUAL if not {*steps(page.read_text())} <= {*today.get(page.name, [])})
+
+
+@pytest.fixture
+def work(tmp_path, tmp_path_factory):
     shutil.copytree(installed_demo(tmp_path_factory) / "out", tmp_path / "work/out")
     shutil.copytree(ROOT / "reference/wafer", tmp_path / "work/wafer")
-    run_examples(page.read_text(), tmp_path / "work")
+    return tmp_path / "work"
+
+
+@pytest.mark.parametrize("page", list(examples()), ids=lambda page: f"{page.parent.name}/{page.name}")
+def test_examples_run(page, work):
+    run_examples(page.read_text(), work)
+
+
+def test_public_docstrings_give_parameters_and_examples_that_run(work):
+    public = {name: getattr(api, name) for name in api.__all__}
+    for name, item in public.items():
+        assert ">>>" in item.__doc__ or name.endswith("Error") or name == "Geometry", name
+        if inspect.isfunction(item):
+            described = set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^    \**\w+(?:, \w+)*$", item.__doc__))))
+            assert described >= {*inspect.signature(item).parameters}, name
+    script = """
+import doctest, numpy
+from modelgen import api
+runner = doctest.DocTestRunner()
+for name in api.__all__:
+    runner.run(doctest.DocTestParser().get_doctest(getattr(api, name).__doc__, {"api": api, "np": numpy}, name, None, 0))
+assert runner.failures == 0 < runner.tries
+"""
+    run(sys.executable, "-c", script, cwd=work, PYTHONPATH=str(ROOT))
+
+
+@every_page
+def test_the_manual_uses_only_public_names(page):
+    text = page.read_text()
+    assert set(re.findall(r"(?m)^\s*(?:from|import) modelgen.*", text)) <= {"from modelgen import api"}
+    assert set(re.findall(r"\bapi\.(?!md\b)(\w+)", text)) <= {*api.__all__, "__all__"}
 
 
 @every_page

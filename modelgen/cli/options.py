@@ -1,5 +1,6 @@
 """Arguments that several commands share, and their conversion to SI and kelvin."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,17 @@ Jobs = Annotated[int | None, typer.Option("--jobs", "-j", help="Simulator proces
 Temp = Annotated[float | None, typer.Option(help="Temperature in °C of files that give none.")]
 Tox = Annotated[str | None, typer.Option(help="Gate oxide thickness, such as 4.15n.")]
 Model = Annotated[
-    str | None, typer.Option(help="Model family: bsim3 (the default), bsim4, level6 or level6-domains.")
+    str | None,
+    typer.Option(
+        help=(
+            "Model family: bsim3 (the default), bsim4, level1, level3, mos6, level6, level6-domains, "
+            "or your own FILE.toml."
+        )
+    ),
+]
+BY_TYPE = "By device type: VALUE,nfet_hv=VALUE."
+Oxides = Annotated[
+    list[str] | None, typer.Option("--tox", help=f"Gate oxide thickness, such as 4.15n. {BY_TYPE}")
 ]
 
 
@@ -29,6 +40,27 @@ def number(text: str, option: str) -> float:
 
 def optional_number(text: str | None, option: str) -> float | None:
     return None if text is None else number(text, option)
+
+
+def by_type(texts: Sequence[str] | None, option: str) -> dict[str, str] | None:
+    """``4n,nfet_hv=7n``, in one option or several, by device type. A value without a type is under ""."""
+    values: dict[str, str] = {}
+    for text in texts or ():
+        items = [item.rpartition("=") for item in text.split(",")]
+        own = {name.strip().lower(): value.strip() for name, _, value in items}
+        if len(own) < len(items):
+            raise InputError(
+                f"{text!r} gives two values for one device; name the types, as in nfet_hv=VALUE", option
+            )
+        values |= own
+    return values or None
+
+
+def numbers_by_type(
+    texts: Sequence[str] | None, option: str, scale: float = 1.0
+) -> float | dict[str, float] | None:
+    values = {name: scale * number(text, option) for name, text in (by_type(texts, option) or {}).items()}
+    return values[""] if list(values) == [""] else values or None
 
 
 def kelvin(celsius: float | None, option: str = "--temp") -> float | None:

@@ -1,1 +1,1 @@
-"""Devices, curves and networks, and one reader a file format."""
+"""The types of what was measured, and one Dataset that holds them. No file is read here."""

@@ -5,14 +5,14 @@ polarity's sign, so a conducting PMOS has positive ``vg``, ``vd`` and ``id`` jus
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from modelgen.arrays import Floats, Mask
+from modelgen.arrays import Floats, Indices, Mask
 from modelgen.constants import ZERO_CELSIUS
 
 Terminal = Literal["vg", "vd", "vb"]
@@ -34,6 +34,46 @@ class Polarity(StrEnum):
     def subcircuit(self) -> str:
         """The device's name in a written library."""
         return "nfet" if self is Polarity.N else "pfet"
+
+    @property
+    def on_current(self) -> float:
+        """The current at which strong inversion begins, in A for W/L = 1."""
+        return 1e-6 if self is Polarity.N else 3e-7
+
+
+@dataclass(frozen=True, order=True)
+class DeviceType:
+    """A kind of transistor that gets a card of its own, and with it an oxide and a supply."""
+
+    polarity: Polarity
+    flavour: str = ""
+    """What tells it from others of its polarity, such as "hv" or "lvt"."""
+
+    @property
+    def name(self) -> str:
+        """Its subcircuit in a written library: ``nfet``, ``pfet_hv``."""
+        return "_".join(filter(None, [self.polarity.subcircuit, self.flavour]))
+
+    @property
+    def title(self) -> str:
+        """For people: "NMOS", "PMOS hv"."""
+        return f"{self.polarity.name}MOS {self.flavour}".strip()
+
+    @property
+    def key(self) -> str:
+        """Its key in a result's tables: the polarity, "nmos", unless it has a flavour, "nfet_hv"."""
+        return self.name if self.flavour else self.polarity
+
+
+class OfType:
+    """Base of whatever belongs to one device type."""
+
+    polarity: Polarity
+    flavour: str
+
+    @property
+    def type(self) -> DeviceType:
+        return DeviceType(self.polarity, self.flavour)
 
 
 @dataclass(frozen=True)
@@ -80,9 +120,9 @@ class Curve:
     compliance: float | None = None
     """The drain current limit of the instrument, when the file states it."""
     limited: Mask | None = None
-    """Points at the instrument's current limit; set by ``noise.screen``."""
+    """Points at the instrument's current limit; set by ``screening.noise``."""
     buried: Mask | None = None
-    """Points where noise or leakage hides the channel current; set by ``noise.screen``."""
+    """Points where noise or leakage hides the channel current; set by ``screening.noise``."""
     extras: Mapping[str, float] = field(default_factory=dict)
     """Other conditions by lower-case name, such as those of ``FIXTURE``."""
 
@@ -109,9 +149,14 @@ class Curve:
         """The points that measure the channel current."""
         return self.unlimited if self.buried is None else self.unlimited & ~self.buried
 
+    def points(self, which: Indices) -> "Curve":
+        """The curve with only some of its points."""
+        arrays: dict[str, Any] = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
 
 @dataclass(frozen=True, eq=False)
-class Device:
+class Device(OfType):
     """One transistor at one temperature."""
 
     polarity: Polarity
@@ -124,6 +169,7 @@ class Device:
     """RMS current noise, in A."""
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where ``w``, ``l``, ``m`` and ``temp`` came from: "header", "file name", "project" and so on."""
+    flavour: str = ""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -132,9 +178,9 @@ class Device:
     @property
     def label(self) -> str:
         celsius = self.temp - ZERO_CELSIUS
-        return f"{self.polarity.name}MOS {self.geometry.label} {celsius:.4g} °C {self.site}".strip()
+        return f"{self.type.title} {self.geometry.label} {celsius:.4g} °C {self.site}".strip()
 
     @property
     def on_current(self) -> float:
-        """The current that divides subthreshold from strong inversion: 1 µA a square, 0.3 µA for PMOS."""
-        return (1e-6 if self.polarity is Polarity.N else 3e-7) * self.geometry.squares
+        """The current that divides subthreshold from strong inversion."""
+        return self.polarity.on_current * self.geometry.squares

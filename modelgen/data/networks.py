@@ -111,19 +111,3 @@ def s_to_y(s: Complexes) -> Complexes:
 
 def y_to_s(y: Complexes) -> Complexes:
     return convert(skrf.network.y2s, y, Z0)
-
-
-def gate_port(networks: Networks) -> int | None:
-    """Which port of a common-source two-port is the gate, 1 or 2; None if nothing shows it.
-
-    Gain runs from gate to drain. Where there is none, the port that conducts at low frequency is the drain.
-    Only then does the file's own word count.
-    """
-    low = networks.s[:, : max(len(networks.freq) // 10, 1)]
-    forward, reverse = (np.abs(low[..., i, j]).mean(axis=1).max() for i, j in ((1, 0), (0, 1)))
-    if max(forward, reverse) > max(2 * min(forward, reverse), 0.05):
-        return 1 if forward > reverse else 2
-    first, second = (float(s_to_y(low[:, :1])[:, 0, k, k].real.max()) for k in (0, 1))
-    if max(first, second) > max(10 * abs(min(first, second)), 0.05 / Z0):
-        return 1 if second > first else 2
-    return networks.ports.index("g") + 1 if "g" in networks.ports else None

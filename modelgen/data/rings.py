@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from modelgen.constants import ROOM, ZERO_CELSIUS
-from modelgen.data.devices import Geometry
+from modelgen.data.devices import DeviceType, Geometry, Polarity
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,17 @@ class MeasuredRing:
     """Whether the table marks it for trimming; None if the table has no such column."""
     problem: str = ""
     """Why a measurement gave no delay."""
+    types: tuple[DeviceType, DeviceType] = (DeviceType(Polarity.N), DeviceType(Polarity.P))
+    """Of its NMOS and its PMOS."""
 
     @property
     def label(self) -> str:
-        return f"{self.name}: {self.ring.label}" if self.name else self.ring.label
+        return ": ".join(filter(None, [self.title, self.ring.label]))
+
+    @property
+    def title(self) -> str:
+        """Its name, and its device types where they have flavours."""
+        return " ".join(filter(None, [self.name, *(kind.name for kind in self.types if kind.flavour)]))
 
 
 def with_diffusion(geometry: Geometry, length: float) -> Geometry:

@@ -1,6 +1,5 @@
 """Common-source two-ports of known transistors, with the signs of ``devices``."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,14 +7,11 @@ import numpy as np
 
 from modelgen.arrays import Complexes, Floats, Indices, Mask
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Geometry, Polarity
-
-SAME_BIAS = 2e-3
+from modelgen.data.devices import Geometry, OfType, Polarity
 
 
 @dataclass(frozen=True, eq=False)
-class TwoPort:
+class TwoPort(OfType):
     """One transistor at one temperature, without its pads. Port 1 is the gate and port 2 the drain."""
 
     polarity: Polarity
@@ -30,6 +26,7 @@ class TwoPort:
     """By bias, frequency, port and port."""
     files: tuple[Path, ...]
     site: str = ""
+    flavour: str = ""
 
     @property
     def geometry(self) -> Geometry:
@@ -55,7 +52,7 @@ class TwoPort:
     @property
     def label(self) -> str:
         name = (
-            f"{self.polarity.name}MOS {self.size.label}"
+            f"{self.type.title} {self.size.label}"
             if self.size
             else self.files[0].name + " and others" * (len(self.files) > 1)
         )
@@ -72,36 +69,3 @@ class TwoPort:
 
     def frequencies(self, which: Indices | Mask) -> "TwoPort":
         return replace(self, freq=self.freq[which], y=self.y[:, which])
-
-    def row(self, bias: Floats) -> int | None:
-        """Where that bias is, if it was measured."""
-        found = np.flatnonzero(np.all(np.abs(self.bias - bias) < SAME_BIAS, axis=1))
-        return int(found[0]) if len(found) else None
-
-
-@dataclass(frozen=True)
-class RfDataset(Dataset):
-    """A Dataset with its network files read and de-embedded."""
-
-    two_ports: tuple[TwoPort, ...] = ()
-    swapped: tuple[TwoPort, ...] = ()
-    """Structures with the source at port 1 and the gate grounded."""
-    deembedding: str = "none"
-    """The method, in words."""
-
-    @property
-    def rf_polarities(self) -> list[Polarity]:
-        return sorted({two_port.polarity for two_port in self.two_ports})
-
-
-def common_bias(two_ports: Sequence[TwoPort]) -> Floats | None:
-    """Of the biases that all share, the one with the most gm at the highest drain voltage."""
-    first = two_ports[0]
-    shared = [k for k, bias in enumerate(first.bias) if all(t.row(bias) is not None for t in two_ports)]
-    if not shared:
-        return None
-    gm = first.gm
-    bias: Floats = first.bias[
-        max(shared, key=lambda k: (round(float(first.vd[k]), 2), -abs(first.bias[k, 2]), gm[k]))
-    ]
-    return bias

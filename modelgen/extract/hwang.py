@@ -24,6 +24,7 @@ from modelgen.extract.transfer import (
     subthreshold_line,
     transfers,
 )
+from modelgen.metrics.conditions import is_zero
 
 QUANTITIES = {
     "rsd": ("Ω", "source plus drain resistance of one finger of the length series"),
@@ -141,7 +142,7 @@ def hwang(
 
 def _inventory(devices: Sequence[Device], tox: float) -> _Inventory | None:
     curves = transfers(devices)
-    unbiased = [curve for curve in curves if abs(curve.vb) < 0.005]
+    unbiased = [curve for curve in curves if is_zero(curve.vb)]
     linear = [curve for curve in unbiased if curve.linear]
     if not linear:
         return None

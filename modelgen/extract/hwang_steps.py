@@ -12,6 +12,7 @@ from modelgen.extract.lines import Line, fit_line
 from modelgen.extract.result import Value
 from modelgen.extract.silicon import doping, surface_potential, thermal_voltage
 from modelgen.extract.transfer import ThresholdRule, Transfer
+from modelgen.metrics.conditions import ZERO_BIAS
 
 _LEAST_SIGMA = 1e-6
 _PHI_ITERATIONS = 50
@@ -47,7 +48,7 @@ def body_line(
     curves: Sequence[Transfer], rule: ThresholdRule, tox: float, temp: float
 ) -> tuple[Line, float] | None:
     """Vth against √(PHI + Vsb) − √PHI, and the PHI that its slope GAMMA implies through (2.6) and (2.7)."""
-    curves = [curve for curve in curves if curve.vb < 0.005]
+    curves = [curve for curve in curves if curve.vb < ZERO_BIAS]
     phi = 0.7
     for _ in range(_PHI_ITERATIONS):
         line = _threshold_line(curves, rule, [math.sqrt(phi - c.vb) - math.sqrt(phi) for c in curves])

@@ -22,6 +22,8 @@ from modelgen.constants import EPS_OX
 from modelgen.data.devices import Curve, Device
 from modelgen.extract.result import Extracted, Value
 from modelgen.extract.silicon import body_effect, surface_potential
+from modelgen.metrics.conditions import is_zero
+from modelgen.metrics.threshold import constant_current_vth
 
 _TYPICAL_PHI = 0.8
 _LEAST_DRIVE = 0.15
@@ -125,9 +127,7 @@ def _linear_points(curves: Sequence[Curve]) -> tuple[Points, float]:
     columns = []
     for c in curves:
         fixture = [np.full(len(c.id), c.extras.get(name, 0.0)) for name in ("ras", "rad", "reverse")]
-        columns.append(
-            np.array([c.vg, c.vd, c.id, *fixture])[:, c.valid & (c.vd > 0.005) & (abs(c.vb) < 0.005)]
-        )
+        columns.append(np.array([c.vg, c.vd, c.id, *fixture])[:, c.valid & (c.vd > 0.005) & is_zero(c.vb)])
     points = Points(*np.hstack(columns))
     points = points.where(points.id > 0)
     if not len(points.id):
@@ -135,8 +135,9 @@ def _linear_points(curves: Sequence[Curve]) -> tuple[Points, float]:
     outer = points.ras + points.rad
     plain = points.where(outer == outer.min())
     plain = plain.where(plain.vd <= 1.01 * plain.vd.min())
-    conductance = plain.id / plain.vd
-    vt = float(plain.vg[conductance >= 0.05 * conductance.max()].min())
+    vg, first = np.unique(plain.vg, return_index=True)
+    vt = constant_current_vth(vg, plain.id[first], 0.05 * plain.id.max())
+    vt = vt if np.isfinite(vt) else float(vg[0])  # The sweep starts above threshold.
     least = np.maximum(_LEAST_DRIVE * (points.vg.max() - vt), _LINEAR * points.vd)
     return points.where(points.vg - vt >= least), vt
 

@@ -19,6 +19,7 @@ from scipy.optimize import least_squares
 from modelgen.arrays import Complexes, Floats
 from modelgen.errors import InputError
 from modelgen.extract.result import Extracted, Value
+from modelgen.metrics.threshold import y_function_vth
 
 LEAST_GATE_VOLTAGES = 6
 _START = 0.15
@@ -84,7 +85,10 @@ def gate_capacitance(freq: Floats, y11: Complexes) -> Floats:
 
 def effective_mobility(sweeps: Sequence[GateSweep]) -> Mobility:
     """From devices of two lengths or more, alike in all else."""
-    lengths, thresholds = np.array([s.length for s in sweeps]), [_threshold(s) for s in sweeps]
+    lengths, thresholds = (
+        np.array([s.length for s in sweeps]),
+        [y_function_vth(s.vg, s.conductance, s.vd) for s in sweeps],
+    )
     top = min(s.vg[-1] - vth for s, vth in zip(sweeps, thresholds, strict=True))
     start = max(_START + sweeps[0].vd, *(s.vg[0] - vth for s, vth in zip(sweeps, thresholds, strict=True)))
     if top < start + 0.2:
@@ -128,17 +132,3 @@ def effective_mobility(sweeps: Sequence[GateSweep]) -> Mobility:
     return Mobility(
         values, tuple(warnings), lengths, overdrive, resistance, charge, a, c, 1 / (a * c), law(best.x)
     )
-
-
-def _threshold(sweep: GateSweep) -> float:
-    """Where G/√gm extrapolates to zero, less Vd/2. Series resistance, which differs in weight from one
-    length to the next, does not move it; the tangent at peak gm would shift by a few mV between them."""
-    gm = np.gradient(sweep.conductance, sweep.vg)
-    peak = int(np.argmax(gm))
-    tangent = sweep.vg[peak] - sweep.conductance[peak] / gm[peak]
-    near = (sweep.vg >= tangent + _START) & (sweep.vg <= tangent + 4 * _START) & (gm > 0)
-    near[-1] = False
-    if near.sum() < 3:
-        return float(tangent - sweep.vd / 2)
-    slope, intercept = np.polyfit(sweep.vg[near], sweep.conductance[near] / np.sqrt(gm[near]), 1)
-    return float(-intercept / slope - sweep.vd / 2)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.data.two_ports import SAME_BIAS, TwoPort, common_bias
+from modelgen.data.two_ports import TwoPort
 from modelgen.extract.mobility import LEAST_GATE_VOLTAGES, GateSweep, gate_capacitance
 from modelgen.extract.small_signal import (
     LEAST_FREQUENCIES,
@@ -19,9 +19,11 @@ from modelgen.extract.small_signal import (
     small_signal,
 )
 from modelgen.extract.velocity import Velocity, VelocityLaws, carrier_velocity, velocity_laws
+from modelgen.metrics.conditions import SAME_BIAS, SATURATED_VD, is_zero
+from modelgen.metrics.networks import bias_row, common_bias
 
-LINEAR_VD = 0.11
-SATURATED_VD = 0.3
+MOST_LINEAR_VD = 0.11
+"""Up to this drain voltage a two-port is in the linear region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def resistances(two_port: TwoPort, swapped: Sequence[TwoPort] = ()) -> Resistanc
     twins = [t for t in swapped if t.size in (None, two_port.size) and len(t.freq) >= LEAST_FREQUENCIES]
     twin = min(twins, key=lambda t: abs(t.temp - two_port.temp), default=None)
     conductance = two_port.y[:, 0, 1, 1].real
-    on = (np.abs(two_port.vd) <= LINEAR_VD) & (conductance > 10 * np.abs(two_port.y[:, 0, 0, 0]))
+    on = (np.abs(two_port.vd) <= MOST_LINEAR_VD) & (conductance > 10 * np.abs(two_port.y[:, 0, 0, 0]))
     on &= np.abs(two_port.vd - np.min(two_port.vd[on], initial=np.inf)) < SAME_BIAS
     found = series_resistances(
         two_port.freq,
@@ -63,7 +65,7 @@ def resistances(two_port: TwoPort, swapped: Sequence[TwoPort] = ()) -> Resistanc
         None if twin is None else (twin.freq, twin.y[_coldest(twin)]),
         resistance_ceiling(two_port.vg[on], 1 / conductance[on]),
     )
-    if abs(two_port.vd[row]) <= LINEAR_VD:
+    if abs(two_port.vd[row]) <= MOST_LINEAR_VD:
         return found
     warning = "there is no zero-bias measurement, so the resistances are from a biased one and are less sure"
     free = ["rg", "rd"] if twin else ["rg", "rd", "rs"]
@@ -79,7 +81,7 @@ def velocity_study(
 ) -> VelocityStudy | None:
     """Of one polarity's two-ports, at ``bias`` or else at each temperature's peak of gm."""
     usable = [t for t in two_ports if t.vd.max() >= SATURATED_VD and len(t.freq) >= LEAST_FREQUENCIES]
-    usable = [t for t in usable if bias is None or t.row(bias) is not None]
+    usable = [t for t in usable if bias is None or bias_row(t, bias) is not None]
     usable = _most_lengths(usable)
     circuits, temps, velocities, warnings = [], [], [], set()
     for group in grouped(sorted(usable, key=lambda t: (t.temp, t.geometry.l)), lambda t: round(t.temp)):
@@ -135,7 +137,7 @@ def _circuits_at(two_ports: Sequence[TwoPort], bias: Floats, swapped: Sequence[T
         shared = {
             name: replace(series[0][name], value=ratio * series[0][name].value) for name in ("rs", "rd")
         }
-        circuits.append(circuit(t, t.row(bias) or 0, replace(own, values={**own.values, **shared})))
+        circuits.append(circuit(t, bias_row(t, bias) or 0, replace(own, values={**own.values, **shared})))
     return circuits
 
 
@@ -147,11 +149,9 @@ def _most_lengths(two_ports: Sequence[TwoPort]) -> list[TwoPort]:
 
 def _linear_part(two_port: TwoPort) -> TwoPort | None:
     """The gate sweep at the smallest drain voltage that drives a current, or else at zero."""
-    levels = np.unique(np.round(two_port.vd[(two_port.vd >= 0) & (two_port.vd <= LINEAR_VD)], 3))
+    levels = np.unique(np.round(two_port.vd[(two_port.vd >= 0) & (two_port.vd <= MOST_LINEAR_VD)], 3))
     for vd in sorted(levels, key=lambda level: (level == 0, level)):
-        rows = np.flatnonzero(
-            (np.abs(two_port.vd - vd) < SAME_BIAS) & (np.abs(two_port.bias[:, 2]) < SAME_BIAS)
-        )
+        rows = np.flatnonzero((np.abs(two_port.vd - vd) < SAME_BIAS) & is_zero(two_port.bias[:, 2]))
         rows = rows[np.unique(two_port.vg[rows], return_index=True)[1]]
         if len(rows) >= LEAST_GATE_VOLTAGES:
             return two_port.biases(rows)

@@ -10,6 +10,7 @@ from modelgen.arrays import Floats, Mask
 from modelgen.data.devices import Geometry
 from modelgen.extract.lines import Line, crossings, fit_line, jackknife, meeting_point
 from modelgen.extract.transfer import ThresholdRule, Transfer, lowest_drain_bias
+from modelgen.metrics.conditions import is_zero
 
 _LEAST_DRIVE = 0.3
 """The lines start at this fraction of the largest gate drive, clear of moderate inversion."""
@@ -89,7 +90,7 @@ def _series(
 ) -> list[Transfer]:
     groups: dict[float, list[Transfer]] = defaultdict(list)
     for curve in curves:
-        if abs(curve.vb) < 0.005:
+        if is_zero(curve.vb):
             groups[round(fixed(curve.geometry), 11)].append(curve)
     candidates = [
         (min(len({round(varied(c.geometry), 11) for c in group}), 3), size, group)

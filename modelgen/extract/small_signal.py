@@ -19,8 +19,8 @@ from scipy.optimize import least_squares, minimize_scalar
 from modelgen.arrays import Complexes, Floats
 from modelgen.data.networks import y_to_s
 from modelgen.extract.deembed import remove_series
-from modelgen.extract.gains import cutoff_frequency, maximum_frequency
 from modelgen.extract.result import Extracted, Value
+from modelgen.metrics.networks import cutoff_frequency, error_scale, maximum_frequency
 
 LEAST_FREQUENCIES = 5
 ELEMENTS = {
@@ -171,13 +171,6 @@ def refined(freq: Floats, y: Complexes, start: Resistances, free: Sequence[str])
         for name, r in zip(free, best.x * units, strict=False)
     }
     return replace(start, values={**start.values, **found}, warnings=())
-
-
-def error_scale(s: Complexes) -> Floats:
-    """What an error in each S-parameter is divided by: 1, or for S21 its magnitude where that is larger."""
-    scale = np.ones(s.shape)
-    scale[..., 1, 0] = np.maximum(np.abs(s[..., 1, 0]), 1)
-    return scale
 
 
 def _series(rg: float, rd: float, rs: float) -> Complexes:

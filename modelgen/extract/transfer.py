@@ -14,6 +14,7 @@ from modelgen.arrays import Floats
 from modelgen.data.devices import Device, Geometry
 from modelgen.extract.lines import Line, fit_line
 from modelgen.extract.result import Value
+from modelgen.metrics.threshold import Tangents, constant_current_vth, last_below
 
 Definition = Literal["constant-current", "max-gm"]
 
@@ -98,40 +99,27 @@ def lowest_drain_bias(curves: Sequence[Transfer]) -> list[Transfer]:
 
 
 def constant_current_threshold(curve: Transfer, level: float) -> Value:
-    """Where the current last rises through ``level``; NaN if noise hides that or the sweep misses it."""
-    logs = np.log(curve.id)
-    below = np.flatnonzero(curve.id < level)
-    if not len(below) or below[-1] == len(logs) - 1:
+    """With its uncertainty; NaN if noise hides ``level`` or the sweep misses it."""
+    k = last_below(curve.id, level)
+    if k is None:
         return Value(math.nan, unit="V")
-    k = int(below[-1])
-    near = slice(max(k - 1, 0), k + 3)
-    if np.any(np.diff(logs[near]) <= 0):
-        near = slice(k, k + 2)
-    vth = float(PchipInterpolator(logs[near], curve.vg[near])(math.log(level)))
-    volts_a_neper = (curve.vg[k + 1] - curve.vg[k]) / (logs[k + 1] - logs[k])
-    straight = curve.vg[k] + volts_a_neper * (math.log(level) - logs[k])
-    noise = volts_a_neper * math.hypot(curve.noise, curve.floor / level)
-    return Value(vth, math.hypot(noise, (vth - straight) / 2), "V")
+    cubic, straight = (constant_current_vth(curve.vg, curve.id, level, cubic) for cubic in (True, False))
+    swing = (curve.vg[k + 1] - curve.vg[k]) / math.log(curve.id[k + 1] / curve.id[k])
+    noise = swing * math.hypot(curve.noise, curve.floor / level)
+    return Value(cubic, math.hypot(noise, (cubic - straight) / 2), "V")
 
 
 def max_gm_threshold(curve: Transfer) -> Value:
-    """The tangent at the steepest point, extended to no current, less Vds/2. For the linear region only."""
-    vg, current = curve.vg, curve.id
-    reach = min(max(round(0.015 * len(vg)), 1), (len(vg) - 1) // 2)
-    low, middle, high = slice(None, -2 * reach), slice(reach, -reach), slice(2 * reach, None)
-    span = vg[high] - vg[low]
-    gm = (current[high] - current[low]) / span
-    noise = math.sqrt(2) * np.hypot(curve.noise * current[middle], curve.floor) / span
-    # Noise in gm grows with the current, so the plain maximum would often be a spike far above threshold.
-    k = int(np.argmax(gm - 3 * noise))
-    if not curve.linear or gm[k] <= 0:
+    """With its uncertainty; NaN outside the linear region."""
+    reach = min(max(round(0.015 * len(curve.vg)), 1), (len(curve.vg) - 1) // 2)
+    tangents = Tangents.of(curve.vg, curve.id, 2 * reach, np.hypot(curve.noise * curve.id, curve.floor))
+    if not curve.linear or tangents.peak_slope <= 0:
         return Value(math.nan, unit="V")
-    near = slice(k, k + 2 if gm[k : k + 2].min() > 0 else k + 1)
-    drives = current[middle][near] / gm[near]
-    intercepts = vg[middle][near] - drives
+    k = tangents.steepest
+    noise = tangents.y[k] * tangents.slope_noise[k] / tangents.peak_slope**2
     # The peak is only known to a step of the sweep.
-    sigma = math.hypot(drives[0] * noise[k] / gm[k], intercepts[-1] - intercepts[0])
-    return Value(float(intercepts[0]) - curve.vd / 2, sigma, "V")
+    step = np.nan_to_num(tangents.intercept(min(k + 1, len(tangents.vg) - 1)) - tangents.intercept())
+    return Value(tangents.vth(curve.vd), math.hypot(noise, step), "V")
 
 
 def subthreshold_line(curve: Transfer, vth: float) -> Line | None:

@@ -1,1 +1,1 @@
-"""Targets, stages and the optimiser."""
+"""One driver: seeds, stages, variables and the optimiser."""

@@ -11,7 +11,7 @@ from scipy.special import expit
 from modelgen.arrays import Floats, Mask
 
 _WIDTH = 0.1
-_TETHER = 0.01
+_OVERSHOOT_PENALTY = 0.01
 """The residual for each unit that a variable goes past its bound, where it would otherwise drift for ever."""
 
 
@@ -40,9 +40,9 @@ class SoftBounds:
             below, above = np.where(short, middle, below), np.where(short, above, middle)
         return np.asarray(below)
 
-    def tether(self, z: Floats) -> tuple[Floats, Floats]:
+    def overshoot(self, z: Floats) -> tuple[Floats, Floats]:
         """Residuals that hold z near the bounds, and their derivatives."""
-        return _TETHER * (z - self.inside(z)), _TETHER * (1 - self.slope(z))
+        return _OVERSHOOT_PENALTY * (z - self.inside(z)), _OVERSHOOT_PENALTY * (1 - self.slope(z))
 
     def reached(self, z: Floats) -> Mask:
         return (z < self._low - self._width) | (z > self._high + self._width)

@@ -3,18 +3,34 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
-from modelgen.data.devices import Polarity
 from modelgen.errors import InputError
 from modelgen.models.card import Card
 from modelgen.models.family import Family
 
+_Value = TypeVar("_Value")
+
 
 @dataclass(frozen=True)
 class Constraints:
-    """Keys are parameter names, for both polarities or after ``nmos.`` or ``pmos.`` for one.
+    """Values to hold, bounds to keep, and values to start from.
 
-    A fixed parameter gets no size terms. Bounds on a parameter hold at every size.
+    Parameters
+    ----------
+    fix
+        Values by parameter name, as SPICE reads them. A fixed parameter gets no size terms.
+    bound
+        Lower and upper bounds, which hold at every size.
+    seed
+        Starting values.
+
+    A name holds for every device type, unless it starts with a polarity or a type: ``nmos.u0``,
+    ``nfet_hv.u0``.
+
+    Examples
+    --------
+    >>> constraints = api.Constraints(fix={"nmos.k2": 0.02}, bound={"rdsw": (100, 400)})
     """
 
     fix: Mapping[str, float] = field(default_factory=dict)
@@ -27,43 +43,44 @@ class Constraints:
             {**other.fix, **self.fix}, {**other.bound, **self.bound}, {**other.seed, **self.seed}
         )
 
+    @property
+    def scopes(self) -> set[str]:
+        """The polarities and device types that the names start with."""
+        return {key.lower().rpartition(".")[0] for key in (*self.fix, *self.bound, *self.seed)} - {""}
+
     def check(self, family: Family, file: Path | None = None) -> None:
         """Refuse unknown names and impossible bounds; ``file`` is where they are, if not in options."""
-        for polarity in Polarity:
-            own = self.of(polarity)
-            for option, names in (("--fix", own.fix), ("--bound", own.bound), ("--seed", own.seed)):
-                for name in names:
-                    family.check_name(name, file or option)
-            for name, (low, high) in own.bound.items():
-                if not low < high:
-                    raise InputError(f"{name}: the lower bound must be below the upper", file or "--bound")
-                if name in family.parameters and family.parameters[name].scale is None and high <= 0:
-                    raise InputError(f"{name} must be positive", file or "--bound")
+        for option, keys in (("--fix", self.fix), ("--bound", self.bound), ("--seed", self.seed)):
+            for key in keys:
+                family.check_name(key.lower().rpartition(".")[2], file or option)
+        for key, (low, high) in self.bound.items():
+            name = key.lower().rpartition(".")[2]
+            if not low < high:
+                raise InputError(f"{name}: the lower bound must be below the upper", file or "--bound")
+            if name in family.parameters and family.parameters[name].scale is None and high <= 0:
+                raise InputError(f"{name} must be positive", file or "--bound")
 
-    def of(self, polarity: Polarity) -> "Constraints":
-        """Those of one polarity, by bare names."""
+    def of(self, *scopes: str) -> "Constraints":
+        """Those that hold everywhere or in one of ``scopes``, by bare names. An earlier scope wins."""
 
-        def own(keys: Mapping[str, object]) -> dict[str, str]:
-            scoped = {key: key.lower().partition(".") for key in keys}
-            shared = {
-                key.lower(): key for key, (scope, _, _) in scoped.items() if scope not in list(Polarity)
+        def own(values: Mapping[str, _Value]) -> dict[str, _Value]:
+            parts = [(*key.lower().rpartition("."), value) for key, value in values.items()]
+            return {
+                name: v
+                for wanted in ("", *reversed(scopes))
+                for scope, _, name, v in parts
+                if scope == wanted
             }
-            return shared | {name: key for key, (scope, _, name) in scoped.items() if scope == polarity}
 
-        return Constraints(
-            {name: self.fix[key] for name, key in own(self.fix).items()},
-            {name: self.bound[key] for name, key in own(self.bound).items()},
-            {name: self.seed[key] for name, key in own(self.seed).items()},
-        )
+        return Constraints(own(self.fix), own(self.bound), own(self.seed))
 
     def within(self, family: Family) -> "Constraints":
-        """One polarity's, without the parameters that ``family`` lacks."""
-        known = {*family.parameters, *family.size_terms}
-        return Constraints(
-            {name: value for name, value in self.fix.items() if name in known},
-            {name: value for name, value in self.bound.items() if name in known},
-            {name: value for name, value in self.seed.items() if name in known},
-        )
+        """Those by bare names, without the parameters that ``family`` lacks."""
+
+        def known(values: Mapping[str, _Value]) -> dict[str, _Value]:
+            return {name: value for name, value in values.items() if family.has(name)}
+
+        return Constraints(known(self.fix), known(self.bound), known(self.seed))
 
     def apply(self, card: Card) -> Card:
         """The card with the seeds and fixed values, and within the bounds."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.data.devices import Polarity
+from modelgen.data.devices import DeviceType
 from modelgen.errors import InputError
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.corner import Shift, shifted
-from modelgen.spice.merit import Merit, Reference, merits
+from modelgen.models.corner import Shift, drive_powers, shifted
 from modelgen.spice.pool import Pool
+from modelgen.spice.reference import Merit, Reference, merits
 
 SIGMAS = 3.0
 """How far out on a wafer's spread the corners lie."""
@@ -43,6 +43,11 @@ class Response:
         self.typical = merits(pool, [card_dut(card)], reference)[0]
         if math.isnan(self.typical.vth) or self.typical.idsat <= 0:
             raise InputError(f"{card.subcircuit} does not turn on and off at {reference.label}")
+        if not drive_powers(card):
+            raise InputError(
+                "names no parameter under roles.with_drive, so it has no corners",
+                f"the family {card.family.name}",
+            )
         columns = [self._change(step) - self._change(-step) for step in np.diag(_STEPS)]
         self.inverse: Floats = np.linalg.inv(np.column_stack(columns) / (2 * _STEPS))
         """d(threshold, ln drive)/d(Vth, ln Idsat)."""
@@ -72,36 +77,40 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """The figures of merit of a wafer's dies. A die may lack a polarity."""
+    """The figures of merit of a wafer's dies. A die may lack a device type."""
 
-    dies: Sequence[Mapping[Polarity, Merit]]
+    dies: Sequence[Mapping[DeviceType, Merit]]
 
     @property
-    def polarities(self) -> list[Polarity]:
+    def types(self) -> list[DeviceType]:
         """Those with enough dies for a standard deviation."""
-        return [p for p in Polarity if np.isfinite(self.samples(p)[0]).sum() >= LEAST_DIES]
+        return [
+            k
+            for k in sorted({k for die in self.dies for k in die})
+            if np.isfinite(self.samples(k)[0]).sum() >= LEAST_DIES
+        ]
 
-    def samples(self, polarity: Polarity) -> Floats:
-        """Vth and Idsat in two rows, with NaN for a die that lacks the polarity."""
-        found = (die.get(polarity, Merit(math.nan, math.nan)) for die in self.dies)
+    def samples(self, kind: DeviceType) -> Floats:
+        """Vth and Idsat in two rows, with NaN for a die that lacks the type."""
+        found = (die.get(kind, Merit(math.nan, math.nan)) for die in self.dies)
         return np.array([[merit.vth, merit.idsat] for merit in found]).reshape(-1, 2).T
 
-    def mean(self, polarity: Polarity) -> Merit:
-        return Merit(*map(float, np.nanmean(self.samples(polarity), axis=1)))
+    def mean(self, kind: DeviceType) -> Merit:
+        return Merit(*map(float, np.nanmean(self.samples(kind), axis=1)))
 
-    def spread(self, polarity: Polarity, sigmas: float = SIGMAS) -> Spread:
-        vth, idsat = sigmas * np.nanstd(self.samples(polarity), axis=1, ddof=1)
-        return Spread(float(vth), float(idsat / self.mean(polarity).idsat))
+    def spread(self, kind: DeviceType, sigmas: float = SIGMAS) -> Spread:
+        vth, idsat = sigmas * np.nanstd(self.samples(kind), axis=1, ddof=1)
+        return Spread(float(vth), float(idsat / self.mean(kind).idsat))
 
-    def loadings(self) -> dict[Polarity, Floats]:
-        """Two rows a polarity, which turn unit normal draws into Vth and ln Idsat with the dies' covariance.
+    def loadings(self) -> dict[DeviceType, Floats]:
+        """Two rows a type, which turn unit normal draws into Vth and ln Idsat with the dies' covariance.
 
-        All rows share the draws, so the correlation between NMOS and PMOS is kept too.
+        All rows share the draws, so the correlation between the types is kept too.
         """
-        rows = [row for vth, idsat in map(self.samples, self.polarities) for row in (vth, np.log(idsat))]
+        rows = [row for vth, idsat in map(self.samples, self.types) for row in (vth, np.log(idsat))]
         deviations = np.nan_to_num(rows - np.nanmean(rows, axis=1, keepdims=True))
         present = np.isfinite(rows).astype(float)
         covariance = deviations @ deviations.T / np.maximum(present @ present.T - 1, 1)
         values, vectors = np.linalg.eigh(covariance)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        return {polarity: root[2 * k : 2 * k + 2] for k, polarity in enumerate(self.polarities)}
+        return {kind: root[2 * k : 2 * k + 2] for k, kind in enumerate(self.types)}

@@ -1,54 +1,18 @@
-"""What a set of devices varies, which devices a stage uses, and which the recipe would want."""
+"""What a set of devices varies, and which further devices the recipes would want."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from modelgen.constants import ROOM
 from modelgen.data.devices import Device
-from modelgen.data.noise import drain_leakage
 from modelgen.data.units import engineering
+from modelgen.metrics.conditions import DISTINCT_BIAS, SAME_TEMPERATURE, nominal_temperature
 from modelgen.models.parameters import Coverage
+from modelgen.screening.noise import drain_leakage
+from modelgen.targets.selection import select
 
 _DISTINCT_SIZES = 1.05
-_SAME_TEMPERATURE = 3.0
-_SAME_BIAS = 0.04
-_ROLE_SPAN = 2.0
-"""A device within this factor of the widest is wide; of the longest, long."""
-
-
-def nominal_temperature(devices: Sequence[Device]) -> float:
-    """The temperature with the most devices; of several, the nearest to 27 °C."""
-    temps = [device.temp for device in devices]
-    return max(sorted(set(temps)), key=lambda t: (sum(is_at(u, t) for u in temps), -abs(t - ROOM)))
-
-
-def is_at(temp: float, nominal: float) -> bool:
-    """Whether two chuck temperatures are the same setting."""
-    return abs(temp - nominal) <= _SAME_TEMPERATURE
-
-
-def select(devices: Sequence[Device], role: str, temperatures: str, tnom: float) -> list[Device]:
-    """The devices that a stage's ``devices`` and ``temperatures`` name."""
-    pool = [d for d in devices if temperatures == "all" or is_at(d.temp, tnom) == (temperatures == "nominal")]
-    if role == "all" or not pool:
-        return pool
-    if role == "long":
-        longest = max(d.geometry.l for d in pool)
-        return [d for d in pool if d.geometry.l * _ROLE_SPAN >= longest]
-    # The widest at each length, so that every length is there even if the matrix has gaps.
-    widest = {
-        d.geometry.l: max(e.geometry.finger for e in pool if e.geometry.l == d.geometry.l) for d in pool
-    }
-    wide = [d for d in pool if d.geometry.finger == widest[d.geometry.l]]
-    if role == "large":
-        area = max(d.geometry.finger * d.geometry.l**2 for d in pool)
-        return [d for d in pool if d.geometry.finger * d.geometry.l**2 == area]
-    if role == "short":
-        return [d for d in wide if d.geometry.l == min(widest)]
-    enough = min(max(widest.values()) / _ROLE_SPAN**2, widest[min(widest)], widest[max(widest)])
-    return [d for d in wide if d.geometry.finger >= enough]
 
 
 def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
@@ -59,9 +23,9 @@ def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
     return {
         "lengths": _distinct(np.log([d.geometry.l for d in devices]), np.log(_DISTINCT_SIZES)),
         "widths": _distinct(np.log([d.geometry.finger for d in devices]), np.log(_DISTINCT_SIZES)),
-        "temperatures": _distinct([tnom, *(d.temp for d in devices)], _SAME_TEMPERATURE),
-        "body_biases": _distinct(bias[:, 2], _SAME_BIAS),
-        "drain_biases": _distinct(bias[:, 0], _SAME_BIAS),
+        "temperatures": _distinct([tnom, *(d.temp for d in devices)], SAME_TEMPERATURE),
+        "body_biases": _distinct(bias[:, 2], DISTINCT_BIAS),
+        "drain_biases": _distinct(bias[:, 0], DISTINCT_BIAS),
         "subthreshold": int(any(np.any(c.id[c.valid] < 0.05 * d.on_current) for d, c in curves)),
         "gidl": int(sum(drain_leakage(c, d.noise).any() for d, c in curves) >= len(devices) / 4 > 0),
     }
@@ -77,7 +41,7 @@ class Want:
 
 
 def wants(devices: Sequence[Device]) -> list[Want]:
-    """What the recipes would like of one polarity's devices."""
+    """What the recipes would like of one device type's devices."""
     tnom = nominal_temperature(devices)
     nominal = select(devices, "all", "nominal", tnom)
     sizes = [(d.geometry.finger, d.geometry.l) for d in nominal]

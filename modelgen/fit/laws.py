@@ -1,34 +1,34 @@
 """Fitting both vsat(T) laws, and choosing between them."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import product
 
 from modelgen.fit.outcome import CardFit, LawFit
-from modelgen.models.card import Card, VsatLaw
-from modelgen.models.temperature import LAW_PARAMETERS
+from modelgen.models.card import VsatLaw
+from modelgen.models.recipe import Stage
+from modelgen.models.temperature import LAW_PARAMETERS, exponential_like, linear_bounds
 
-_HEADROOM = 0.8
-"""The linear law may take at most this much of vsat at the hottest temperature."""
+Bounds = Mapping[str, tuple[float, float]]
+
 _AS_GOOD = 1.01
 """The exponential law is preferred up to this ratio of costs: it stays positive when extrapolated."""
 
 
-def linear_bounds(card: Card, hottest: float) -> dict[str, tuple[float, float]]:
-    """Bounds on ``at`` that keep the velocity of every size positive up to ``hottest``."""
-    low, high = card.parameters["at"].bounds
-    excess = hottest / card.tnom - 1
-    return {"at": (low, min(high, _HEADROOM * min(_velocities(card)) / excess) if excess > 0 else high)}
-
-
-def exponential_like(card: Card) -> Card:
-    """The exponential law with the slope that the card's linear law has at ``tnom``, on a short device."""
-    process = card.process
-    slope = card.at_size("at", process.lmin, process.wmax) / card.at_size("vsat", process.lmin, process.wmax)
-    return replace(card, vsat_law="exponential").seeded({"bt": slope / (1 - card.values["vsatfloor"])})
-
-
-def choose(linear: CardFit, exponential: CardFit, forced: VsatLaw | None) -> CardFit:
-    """One of the two fits, carrying both laws and the stages of both."""
+def fit_both_laws(
+    solve: Callable[[Stage, CardFit, Bounds], CardFit],
+    stage: Stage,
+    fit: CardFit,
+    hottest: float,
+    fixed: Mapping[str, float],
+    forced: VsatLaw | None,
+) -> CardFit:
+    """Run ``stage`` under each law. The fit that is kept carries both laws, and the stages of both."""
+    linear = solve(
+        stage, replace(fit, card=replace(fit.card, vsat_law="linear")), linear_bounds(fit.card, hottest)
+    )
+    # The second law starts from the first, so it needs fewer steps.
+    shorter = stage.changed(name=f"{stage.name}, exponential vsat", iterations=stage.iterations // 2 + 1)
+    exponential = solve(shorter, replace(linear, card=exponential_like(linear.card).updated(fixed)), {})
     fits: dict[VsatLaw, CardFit] = {"linear": linear, "exponential": exponential}
     laws = {law: _law_fit(law, fit) for law, fit in fits.items()}
     as_good = laws["exponential"].cost <= _AS_GOOD * laws["linear"].cost
@@ -42,9 +42,3 @@ def _law_fit(law: VsatLaw, fit: CardFit) -> LawFit:
     statuses = [fit.estimate(name).status for name in LAW_PARAMETERS[law]]
     determined = "not fitted" not in statuses and "fitted" in statuses
     return LawFit(fit.card, fit.stages[-1].cost or 0.0, determined)
-
-
-def _velocities(card: Card) -> list[float]:
-    process = card.process
-    sizes = product((process.lmin, process.lmax), (process.wmin, process.wmax))
-    return [card.at_size("vsat", l, w) for l, w in sizes]

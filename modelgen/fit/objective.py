@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.fit.guard import Guard
+from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.sampler import Sampler
-from modelgen.fit.targets import Target
 from modelgen.fit.variables import Variables
 from modelgen.models.card import Card
 from modelgen.spice.job import Failure
 from modelgen.spice.pool import Pool
+from modelgen.targets.base import Fittable
 
 _SOFTNESS = 0.2
 """Below this RMS a group's cost turns from absolute to square, which keeps it smooth at zero."""
@@ -20,13 +20,13 @@ _SOFTNESS = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The cost is the weighted sum of the groups' RMS values, plus the squares of the guard's violations."""
+    """The cost is the weighted sum of the groups' RMS values, plus the monotonicity penalty."""
 
     card: Card
     cost: float
     residuals: Floats
-    levels: Floats | None
-    """What the guard watches."""
+    log_currents: Floats | None
+    """The logarithms of the currents that must be in order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,14 @@ class Linearised:
 class Objective:
     """Evaluates cards against targets."""
 
-    def __init__(self, targets: Sequence[Target], pool: Pool, guard: Guard | None = None) -> None:
+    def __init__(
+        self, targets: Sequence[Fittable], pool: Pool, monotonicity: Monotonicity | None = None
+    ) -> None:
         self.sampler = Sampler(targets, pool)
-        self._guard, self._watcher = guard, Sampler([guard] if guard else [], pool)
+        self._monotonicity, self._order_sampler = (
+            monotonicity,
+            Sampler([monotonicity] if monotonicity else [], pool),
+        )
         self._weights = np.array([group.weight for group in self.sampler.groups])
         self._observations = sum(target.observations for target in targets)
 
@@ -53,13 +58,16 @@ class Objective:
         if isinstance(residuals, Failure):
             return residuals
         cost = float(self._weights @ (self._spread(residuals) - _SOFTNESS))
-        if self._guard is None:
+        if self._monotonicity is None:
             return Evaluation(card, cost, residuals, None)
-        levels = self._watcher.evaluate([card])[0]
-        if isinstance(levels, Failure):
-            return levels
+        log_currents = self._order_sampler.evaluate([card])[0]
+        if isinstance(log_currents, Failure):
+            return log_currents
         return Evaluation(
-            card, cost + float(np.sum(self._guard.violations(levels)[0] ** 2)), residuals, levels
+            card,
+            cost + float(np.sum(self._monotonicity.violations(log_currents)[0] ** 2)),
+            residuals,
+            log_currents,
         )
 
     def linearise(self, variables: Variables, x: Floats, at: Evaluation) -> Linearised:
@@ -72,11 +80,11 @@ class Objective:
         gradient, hessian = chain.T @ (jacobian @ residuals), chain.T @ (jacobian @ jacobian.T) @ chain
         # Each curve is one observation: its points share the model's systematic error.
         information = hessian * self._observations / max(float(residuals @ residuals), 1e-12)
-        if self._guard and at.levels is not None:
-            violations, slopes = self._guard.violations(at.levels)
+        if self._monotonicity and at.log_currents is not None:
+            violations, slopes = self._monotonicity.violations(at.log_currents)
             if len(violations):
-                guarded = chain.T @ self._watcher.jacobian(variables, at.card, at.levels) @ slopes.T
-                gradient, hessian = gradient + guarded @ violations, hessian + guarded @ guarded.T
+                falls = chain.T @ self._order_sampler.jacobian(variables, at.card, at.log_currents) @ slopes.T
+                gradient, hessian = gradient + falls @ violations, hessian + falls @ falls.T
         return Linearised(gradient, hessian, information)
 
     def _spread(self, residuals: Floats) -> Floats:

@@ -12,13 +12,13 @@ from threadpoolctl import threadpool_limits
 from modelgen.arrays import Floats
 from modelgen.errors import SimulatorError
 from modelgen.fit.bounds import SoftBounds
-from modelgen.fit.guard import Guard
+from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.objective import Evaluation, Linearised, Objective
-from modelgen.fit.targets import Target
 from modelgen.fit.variables import Variables
 from modelgen.models.card import Card
 from modelgen.spice.job import Failure
 from modelgen.spice.pool import Pool
+from modelgen.targets.base import Fittable
 
 Status = Literal["fitted", "at bound", "not determined", "fixed", "not fitted"]
 
@@ -54,22 +54,22 @@ class Optimum:
 def optimise(
     card: Card,
     free: Sequence[str],
-    targets: Sequence[Target],
+    targets: Sequence[Fittable],
     pool: Pool,
     *,
     iterations: int = 20,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     start: Card | None = None,
-    pull: float = 1.0,
-    guard: Guard | None = None,
+    regularisation: float = 1.0,
+    monotonicity: Monotonicity | None = None,
     on_iteration: Callable[[int, float], None] | None = None,
 ) -> Optimum:
-    """Fit the parameters ``free`` of ``card``. What the data leave open is pulled towards ``start``."""
+    """Fit the parameters ``free`` of ``card``. What the data leave open stays near ``start``."""
     sizes = len({group.geometry for target in targets for group in target.groups})
-    variables = Variables(card, free, bounds or {}, start or card, pull, sizes)
+    variables = Variables(card, free, bounds or {}, start or card, regularisation, sizes)
     # One BLAS thread: the cores belong to the workers, and sums must not depend on how many there are.
     with threadpool_limits(1):
-        return _Search(variables, Objective(targets, pool, guard), iterations, on_iteration).run()
+        return _Search(variables, Objective(targets, pool, monotonicity), iterations, on_iteration).run()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,8 @@ class _Point:
     z: Floats
     x: Floats
     evaluation: Evaluation
-    pulls: Floats
-    """Two rows of residuals: the pull that fades, and the pull that stays."""
+    penalties: Floats
+    """The regularisation's residuals, in two rows: for leaving the start, and for depending on size."""
 
     @property
     def cost(self) -> float:
@@ -86,15 +86,15 @@ class _Point:
 
     @property
     def fading(self) -> float:
-        """The pull to the start multiplies the cost, so it fades as the model comes to match the data.
+        """The penalty for leaving the start multiplies the cost, so it fades as the model matches the data.
 
-        The pull to no size dependence does not: a few sizes can be matched exactly, mismatch and all.
+        That for size dependence is added instead: a few sizes can be matched exactly, mismatch and all.
         """
-        return float(1 + self.pulls[0] @ self.pulls[0])
+        return float(1 + self.penalties[0] @ self.penalties[0])
 
     @property
     def total(self) -> float:
-        return self.cost * self.fading + float(self.pulls[1] @ self.pulls[1]) + 1e-12
+        return self.cost * self.fading + float(self.penalties[1] @ self.penalties[1]) + 1e-12
 
 
 class _Search:
@@ -143,16 +143,18 @@ class _Search:
         evaluation = self._objective.evaluate(self._variables.card(x))
         if isinstance(evaluation, Failure):
             return evaluation
-        return _Point(z, x, evaluation, self._pull(z)[0])
+        return _Point(z, x, evaluation, self._penalties(z)[0])
 
-    def _pull(self, z: Floats) -> tuple[Floats, Floats]:
-        pulls, slopes = self._variables.pull(self._bounds.inside(z))
-        tether, tether_slope = self._bounds.tether(z)
-        tethers, tether_slopes = (
-            np.array([tether, 0 * tether]),
-            np.array([np.diag(tether_slope), 0 * slopes[1]]),
+    def _penalties(self, z: Floats) -> tuple[Floats, Floats]:
+        penalties, slopes = self._variables.regularisation(self._bounds.inside(z))
+        overshoot, overshoot_slope = self._bounds.overshoot(z)
+        overshoots, overshoot_slopes = (
+            np.array([overshoot, 0 * overshoot]),
+            np.array([np.diag(overshoot_slope), 0 * slopes[1]]),
         )
-        return np.hstack([pulls, tethers]), np.hstack([slopes * self._bounds.slope(z), tether_slopes])
+        return np.hstack([penalties, overshoots]), np.hstack(
+            [slopes * self._bounds.slope(z), overshoot_slopes]
+        )
 
     def _residual(self, parameters: Any) -> Floats:
         z = self._first.z + np.array([p.value for p in parameters.values()])
@@ -172,9 +174,9 @@ class _Search:
         slope = self._bounds.slope(best.z)
         gradient = best.fading * slope * self._model.gradient
         hessian = best.fading * np.outer(slope, slope) * self._model.hessian
-        for weight, pull, pull_slope in zip((best.cost, 1.0), *self._pull(best.z), strict=True):
-            gradient += weight * pull_slope.T @ pull
-            hessian += weight * pull_slope.T @ pull_slope
+        for weight, penalty, penalty_slope in zip((best.cost, 1.0), *self._penalties(best.z), strict=True):
+            gradient += weight * penalty_slope.T @ penalty
+            hessian += weight * penalty_slope.T @ penalty_slope
         first = gradient / np.sqrt(best.total)
         values, vectors = np.linalg.eigh(hessian - np.outer(first, first))
         return np.vstack([first, (vectors * np.sqrt(np.maximum(values, 0))).T])

@@ -1,63 +1,42 @@
-"""Recipes: lists of stages, in TOML."""
+"""The stages of a run: the user's recipe, completed by the family's, with every name checked."""
 
 from pathlib import Path
-from typing import Literal
 
-from pydantic import Field, NonNegativeFloat
-
-from modelgen.data.settings import Strict, parse_toml, read_toml
 from modelgen.errors import InputError
-from modelgen.fit.targets import target_kinds, weight_names
 from modelgen.models.family import Family
-
-
-class Stage(Strict):
-    """Which parameters are free, on which devices and in which bias region."""
-
-    name: str
-    free: list[str] = []
-    sized: list[str] = []
-    """Free too, each with the length, width and area terms that the stage's devices can determine."""
-    targets: list[str] = ["iv"]
-    devices: Literal["all", "large", "short", "wide", "long"] = "all"
-    temperatures: Literal["nominal", "others", "all"] = "nominal"
-    region: Literal["all", "linear", "saturation", "subthreshold", "on"] = "all"
-    body: Literal["all", "zero"] = "all"
-    points: int = Field(400, ge=4)
-    """About how many bias points of each device to use."""
-    iterations: int = Field(20, ge=1)
-    weights: dict[str, NonNegativeFloat] = {}
-    """The weights of the parts of the error, in place of those in the targets' ``WEIGHTS``."""
-    pull: float = Field(1.0, ge=0)
-    """A factor on the pull towards starting values and towards no size dependence."""
-    guard: bool = False
-    """Keep the current rising with Vg, Vd, W and 1/L between and beyond the measurements."""
-
-
-class Recipe(Strict):
-    """The stages, in order."""
-
-    format: Literal[1] = 1
-    stage: list[Stage] = Field(min_length=1)
+from modelgen.models.recipe import Recipe, Stage
+from modelgen.readers.settings import read_toml
+from modelgen.targets.kinds import KINDS
 
 
 def load_recipe(family: Family, path: Path | None = None) -> Recipe:
-    """The user's recipe, or the family's own, with every name in it checked."""
-    file = path or f"the {family.name} recipe"
-    recipe = read_toml(path, Recipe) if path else parse_toml(family.recipe_text, Recipe, file)
-    for stage in recipe.stage:
-        for name in (*stage.free, *stage.sized):
-            family.check_name(name, file)
-        for name in stage.sized:
-            if name not in family.parameters or not family.parameters[name].sized:
-                raise InputError(
-                    f"stage {stage.name!r}: {name} has no size terms; list it under 'free'", file
-                )
-        for kind in stage.targets:
-            if kind not in target_kinds():
-                known = ", ".join(target_kinds())
-                raise InputError(f"stage {stage.name!r}: unknown target {kind!r}; choose from {known}", file)
-        for name in stage.weights.keys() - weight_names(stage.targets):
-            known = ", ".join(weight_names(stage.targets)) or "none"
-            raise InputError(f"stage {stage.name!r}: unknown weight {name!r}; its targets have {known}", file)
-    return recipe
+    """Where the user's recipe has no stage for the plain card, the RF subcircuit, or the three-port data of
+    either, the family's own stages do that part."""
+    own = read_toml(path, Recipe).stage if path else []
+    rest = [stage for stage in family.stages if stage.part not in {given.part for given in own}]
+    for stages, file in ((own, path), (rest, f"the {family.name} recipe")):
+        for stage in stages:
+            _check(stage, family, file)
+    return Recipe(stage=[*own, *rest])
+
+
+def _check(stage: Stage, core: Family, file: Path | str | None) -> None:
+    def refusal(cause: str) -> InputError:
+        return InputError(f"stage {stage.name!r}: {cause}", file)
+
+    family = core.rf if stage.card == "rf" else core
+    if family is None:
+        raise refusal(f"{core.title} has no RF subcircuit")
+    for name in (*stage.free, *stage.sized):
+        if not family.has(name) and family.rf and family.rf.has(name):
+            raise refusal(f'{name} belongs to the RF subcircuit; give the stage card = "rf"')
+        family.check_name(name, file)
+    for name in stage.sized:
+        if name not in family.parameters or not family.parameters[name].sized:
+            raise refusal(f"{name} has no size terms; list it under 'free'")
+    for kind in stage.targets:
+        if kind not in KINDS:
+            raise refusal(f"unknown target {kind!r}; choose from {', '.join(sorted(KINDS))}")
+    weights = dict.fromkeys(name for kind in stage.targets for name in KINDS[kind].weights)
+    for name in stage.weights.keys() - weights:
+        raise refusal(f"unknown weight {name!r}; its targets have {', '.join(weights) or 'none'}")

@@ -1,101 +1,87 @@
-"""Fitting one polarity's RF subcircuit: from the direct extraction, through both laws of vsat."""
+"""Fitting an RF subcircuit to S-parameters, and a plain card to that subcircuit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from modelgen.arrays import Floats
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Curve, Device, Geometry, Polarity
-from modelgen.data.two_ports import RfDataset, TwoPort
+from modelgen.data.devices import Curve, Device, Geometry
+from modelgen.data.two_ports import TwoPort
 from modelgen.errors import InputError
-from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
-from modelgen.fit.coverage import is_at
 from modelgen.fit.outcome import CardFit
-from modelgen.fit.recipe import Stage, load_recipe
-from modelgen.fit.seeds import measured_process, starting_card
-from modelgen.fit.seeds.rf import oxide_thickness, seed, seed_transport, seed_vsat_law
-from modelgen.fit.stages import Fitter, Progress
+from modelgen.fit.seeds import seed_card, starting_card
+from modelgen.fit.seeds.rf import around, folded_in, oxide_thickness, seed_transport, seed_vsat_law
+from modelgen.fit.stages import Fitter
 from modelgen.library.writer import card_dut
-from modelgen.models.card import Card, VsatLaw
-from modelgen.models.family import Family, family_names, get_family
+from modelgen.metrics.conditions import bias, is_at
+from modelgen.models.card import Card
+from modelgen.models.family import Family
+from modelgen.models.recipe import Stage
 from modelgen.spice.dc import Sweeps, simulate_dc
-from modelgen.spice.pool import Pool
 
-_TRIMMED = ("rdsw", "vsat", "a0", "pclm", "delta")
 _NEAR_SIZE = 2.5
 _MOST_DC_DEVICES = 6
 
 
-def rf_family(core: Family) -> Family | None:
-    """The subcircuit around a core family, if it has one."""
-    return get_family(f"{core.name}_rf") if f"{core.name}_rf" in family_names() else None
-
-
 def fit_subcircuit(
-    pool: Pool,
-    data: RfDataset,
-    polarity: Polarity,
+    fitter: Fitter,
+    stages: Sequence[Stage],
+    data: Dataset,
     core: Family,
     dc: Card | None,
-    *,
     tox: float | None,
-    constraints: Constraints,
-    law: VsatLaw | None,
-    progress: Progress | None,
-    checkpoints: Checkpoints | None = None,
+    vdd: float | None,
 ) -> CardFit:
-    """``dc`` is the card fitted to the I-V curves, if there were any. ``constraints`` are this polarity's."""
-    two_ports = tuple(t for t in data.two_ports if t.polarity is polarity)
-    data = replace(cast(RfDataset, data.of(polarity)), two_ports=two_ports)
+    """``dc`` is the card fitted to the I-V curves. Without one, the core starts from the direct methods."""
+    assert core.rf
+    two_ports = data.two_ports
     own = replace(data, devices=tuple(map(current_device, two_ports)))
-    start = seed(_core_card(core, own, dc, tox), own)
-    if dc is None or not any(not is_at(d.temp, dc.tnom) for d in data.devices):
+    if dc is None and not any(np.any((t.vg > 0) & (t.vd > 0)) for t in two_ports):
+        cause = "is never biased on, so it cannot fix a transistor; add I-V curves or biased S-parameters"
+        raise InputError(cause, two_ports[0].files[0])
+    inner = dc or seed_transport(starting_card(core, own, tox or oxide_thickness(two_ports), vdd), own)
+    start = seed_card(around(inner, core.rf, [t.geometry for t in two_ports]), own)
+    if dc is None or all(is_at(device.temp, dc.tnom) for device in data.devices):
         start = seed_vsat_law(start, own)
-    if tox is not None or data.capacitances:
-        known = {name: start.values[name] for name in ("tox", "toxe") if name in start.values}
-        constraints = replace(constraints, fix=known | dict(constraints.fix))
-    data = replace(own, devices=(*own.devices, *_neighbours(data.devices, two_ports)))
+    if (oxide := core.roles.oxide) and (tox is not None or data.capacitances):
+        fitter = replace(
+            fitter, constraints=fitter.constraints.over(Constraints({oxide: start.values[oxide]}))
+        )
     several = not all(is_at(t.temp, two_ports[0].temp) for t in two_ports)
     wanted = [
-        stage for stage in load_recipe(start.family).stage if several or stage.temperatures == "nominal"
+        _adapted(stage, two_ports, start) for stage in stages if several or stage.temperatures == "nominal"
     ]
-    stages = [_adapted(stage, two_ports, start) for stage in wanted]
-    return Fitter(data, start, pool, constraints, progress, law, checkpoints).run(stages)
+    return fitter.run(
+        wanted, replace(own, devices=(*own.devices, *_neighbours(data.devices, two_ports))), start
+    )
 
 
-def plain_fit(pool: Pool, fit: CardFit, core: Family, sizes: Sequence[Geometry]) -> CardFit:
-    """The core alone, for data with no I-V curves: the outer resistance and capacitance are folded in.
+def plain_fit(fitter: Fitter, rf: CardFit, core: Family, sizes: Sequence[Geometry]) -> CardFit:
+    """The plain card, for data with no I-V curves.
 
-    BSIM's own resistance acts a little differently in saturation, so the card is then trimmed to the
-    subcircuit's currents.
+    A resistance inside the core acts a little differently in saturation from one outside it, so the card is
+    fitted to the subcircuit's currents.
     """
-    card, values = fit.card, fit.card.values
-    inside = {name: v for name, v in values.items() if name in core.parameters or name in core.size_terms}
-    inside["rdsw"] += values["rdswx"]
-    inside["cgdo"] += (values["cgsx"] + values["cgdx"]) / 2
-    plain = replace(card, family=core, values=inside)
+    card, plain = rf.card, folded_in(rf.card, core)
     vg = np.linspace(0, card.process.vdd, 13)
-    biases = [np.column_stack([np.full(len(vg), vd), vg, 0 * vg]) for vd in vg[[1, 3, 6, 12]]]
-    currents = simulate_dc(pool, card_dut(card), [Sweeps(size, card.tnom, biases) for size in sizes])
-    devices = [
-        Device(
-            card.polarity,
-            size,
-            card.tnom,
-            tuple(Curve("vg", vg, b[:, 0], b[:, 2], i, Path()) for b, i in zip(biases, own, strict=True)),
+    biases = [bias(vd, vg, 0) for vd in vg[[1, 3, 6, 12]]]
+    currents = simulate_dc(fitter.pool, card_dut(card), [Sweeps(size, card.tnom, biases) for size in sizes])
+    devices = []
+    for size, own in zip(sizes, currents, strict=True):
+        curves = (
+            Curve("vg", vg, b[:, 0], b[:, 2], current, Path()) for b, current in zip(biases, own, strict=True)
         )
-        for size, own in zip(sizes, currents, strict=True)
-    ]
-    free = [name for name in inside if name.removeprefix("l") in _TRIMMED and name in fit.estimates]
-    stage = Stage(name="plain device", free=free, points=100, iterations=6, pull=1.0)
-    trimmed = Fitter(Dataset(tuple(devices)), plain, pool).run([stage])
-    return replace(trimmed, estimates={name: e for name, e in fit.estimates.items() if name in inside})
+        devices.append(Device(card.polarity, size, card.tnom, tuple(curves), flavour=card.flavour))
+    names = [prefix + name for name in core.roles.saturation for prefix in ("", "l")]
+    stage = Stage(name="plain device", free=[n for n in names if n in rf.estimates], points=100, iterations=6)
+    unseeded = replace(fitter, constraints=replace(fitter.constraints, seed={}))
+    fit = unseeded.run([stage], Dataset(tuple(devices)), plain, CardFit(plain))
+    return replace(fit, estimates={name: e for name, e in rf.estimates.items() if core.has(name)})
 
 
 def current_device(two_port: TwoPort) -> Device:
@@ -113,33 +99,13 @@ def current_device(two_port: TwoPort) -> Device:
         vd, vg, vb = t.bias[rows].T
         current = t.id[rows] if measured.any() else _integrated(vg, np.abs(t.gm[rows]))
         curves.append(Curve("vg", vg, vd, vb, current, t.files[0], buried=(current <= 0) | (vd <= 0)))
-    return Device(
-        t.polarity, t.geometry, t.temp, tuple(curves), t.site, origin={} if measured.any() else {"id": "gm"}
-    )
+    origin = {} if measured.any() else {"id": "gm"}
+    return Device(t.polarity, t.geometry, t.temp, tuple(curves), t.site, origin=origin, flavour=t.flavour)
 
 
 def _integrated(vg: Floats, gm: Floats) -> Floats:
     first = gm[0] * max(0.04, (vg[0] - 0.4) / 2)
     return np.asarray(first + cumulative_trapezoid(gm, vg, initial=0))
-
-
-def _core_card(core: Family, own: RfDataset, dc: Card | None, tox: float | None) -> Card:
-    """The RF family's card with the core's values: those of the DC fit, or else of the direct methods."""
-    if dc is None:
-        if not any(np.any((t.vg > 0) & (t.vd > 0)) for t in own.two_ports):
-            cause = "is never biased on, so it cannot fix a transistor; add I-V curves or biased S-parameters"
-            raise InputError(cause, own.two_ports[0].files[0])
-        dc = seed_transport(starting_card(core, own, tox or oxide_thickness(own.two_ports)), own)
-    rf, p = measured_process(own, dc.process.tox), dc.process
-    process = replace(
-        p,
-        lmin=min(p.lmin, rf.lmin),
-        lmax=max(p.lmax, rf.lmax),
-        wmin=min(p.wmin, rf.wmin),
-        wmax=max(p.wmax, rf.wmax),
-    )
-    card = Card.default(get_family(f"{core.name}_rf"), dc.polarity, process, dc.tnom)
-    return replace(card.updated(dc.values), vsat_law=dc.vsat_law)
 
 
 def _neighbours(devices: Sequence[Device], two_ports: Sequence[TwoPort]) -> list[Device]:
@@ -166,4 +132,4 @@ def _adapted(stage: Stage, two_ports: Sequence[TwoPort], card: Card) -> Stage:
         update |= {"free": [*stage.free, *stage.sized, *terms], "sized": []}
     if not any(is_at(t.temp, card.tnom) for t in two_ports):
         update["temperatures"] = "all"
-    return stage.model_copy(update=update)
+    return stage.changed(**update)

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.fit.targets import Target
 from modelgen.fit.variables import Variables
+from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.spice.job import Failure, Output
 from modelgen.spice.pool import Pool
+from modelgen.targets.base import Fittable
 
 
 class Sampler:
     """The residuals of some targets, one after another."""
 
-    def __init__(self, targets: Sequence[Target], pool: Pool) -> None:
+    def __init__(self, targets: Sequence[Fittable], pool: Pool) -> None:
         self._targets, self._pool = targets, pool
         self.groups = [group for target in targets for group in target.groups]
         self.counts = np.array([group.count for group in self.groups])
@@ -24,7 +25,9 @@ class Sampler:
 
     def evaluate(self, cards: Sequence[Card]) -> list[Floats | Failure]:
         """The residuals of each card. All their simulations go to the pool together."""
-        batches = [[target.jobs(card) for target in self._targets] for card in cards]
+        batches = [
+            [target.jobs(card_dut(card, target.dc_only)) for target in self._targets] for card in cards
+        ]
         results = iter(self._pool.run([job for batch in batches for jobs in batch for job in jobs]))
         evaluated = [self._residuals([[next(results) for _ in jobs] for jobs in batch]) for batch in batches]
         self.evaluations += len(cards)

@@ -19,8 +19,8 @@ _MARGIN = 0.9
 """The corners lie this far inside the smallest measured length and width."""
 _CORNERS = {"": "", "l": "l", "w": "w", "p": "lwp"}
 """The terms that count at each corner."""
-_PULL_TO_START = 0.008
-_PULL_TO_FLAT = {"l": 0.05, "w": 0.085, "p": 0.13}
+_START_PENALTY = 0.008
+_SIZE_PENALTY = {"l": 0.05, "w": 0.085, "p": 0.13}
 """Residuals for one scale unit of change from the start, and of each kind of size dependence.
 
 The second is divided by the root of the number of sizes, as a prior loses weight against more data.
@@ -56,7 +56,7 @@ class Variables:
         free: Sequence[str],
         bounds: Mapping[str, tuple[float, float]],
         start: Card,
-        pull: float,
+        strength: float,
         sizes: int,
     ) -> None:
         self._card = card
@@ -69,13 +69,14 @@ class Variables:
         self.initial = self._vector(card)
         self.bases = list(dict.fromkeys(v.base for v in self._variables))
         """The parameters that must be perturbed in the simulator; the size terms follow from them."""
-        self._pull = pull * self._pull_matrix(sizes)
+        self._penalty = strength * self._penalty_matrix(sizes)
         self._centre = self._vector(start)
 
     def card(self, x: Floats) -> Card:
         """The card at ``x``."""
         values = {v.name: v.from_unit(float(u)) for v, u in zip(self._variables, x, strict=True)}
-        factors = _corner_factors(self._card.updated({n: values[n] for n in ("lint", "wint") if n in values}))
+        offsets = self._card.family.roles.length_offset, self._card.family.roles.width_offset
+        factors = _corner_factors(self._card.updated({n: values[n] for n in offsets if n in values}))
         known = {**self._card.values, **values}
         for v in self._variables:  # In the order base, l, w, p, so each corner adds one unknown term.
             if v.corner:
@@ -102,12 +103,12 @@ class Variables:
         low, high = parameter.bounds
         return size if high - max(values) >= min(values) - low else -size
 
-    def pull(self, x: Floats) -> tuple[Floats, Floats]:
+    def regularisation(self, x: Floats) -> tuple[Floats, Floats]:
         """Weak residuals that settle what the data leave open, and their Jacobians.
 
-        The first row pulls parameters to their starting values, the second pulls size terms to theirs.
+        The first row holds parameters near their starting values, and the second does so for size terms.
         """
-        return self._pull @ (x - self._centre), self._pull
+        return self._penalty @ (x - self._centre), self._penalty
 
     def _variable(self, name: str, bounds: Mapping[str, tuple[float, float]]) -> _Variable:
         prefix, base = self._card.family.size_terms.get(name, ("", name))
@@ -132,7 +133,7 @@ class Variables:
 
         return np.array([v.to_unit(value(v)) for v in self._variables])
 
-    def _pull_matrix(self, sizes: int) -> Floats:
+    def _penalty_matrix(self, sizes: int) -> Floats:
         column = {v.name: k for k, v in enumerate(self._variables) if v.corner is not None}
         matrix = np.zeros((len(self.names), len(self.names)))
         for row, v in enumerate(self._variables):
@@ -143,7 +144,7 @@ class Variables:
             if all(prefix + v.base in column for prefix in neighbours):
                 for prefix, sign in neighbours.items():
                     matrix[row, column[prefix + v.base]] = sign
-            matrix[row] *= _PULL_TO_FLAT.get(v.corner or "", _PULL_TO_START)
+            matrix[row] *= _SIZE_PENALTY.get(v.corner or "", _START_PENALTY)
         is_term = np.array([[v.name != v.base] for v in self._variables])
         return np.array([matrix * ~is_term, matrix * is_term / math.sqrt(sizes)])
 

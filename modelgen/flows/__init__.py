@@ -1,1 +1,1 @@
-"""One typed function a command: read, compute, write."""
+"""One module a command: read, compute, write."""

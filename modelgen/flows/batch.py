@@ -6,29 +6,33 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from modelgen import __version__
 from modelgen.data.dataset import Dataset
-from modelgen.data.dies import find_dies, folder_names, most_ordinary, signature
-from modelgen.data.load import load
+from modelgen.data.per_type import PerType
 from modelgen.errors import InputError, ModelgenError
 from modelgen.fit.corners import LEAST_DIES
-from modelgen.fit.recipe import Stage, load_recipe
+from modelgen.fit.recipe import load_recipe
 from modelgen.fit.stages import Progress
 from modelgen.flows.die import fit_die, installation
 from modelgen.flows.fit import fit
+from modelgen.flows.load import load
 from modelgen.library.provenance import edit_notices, read_header
 from modelgen.library.writer import device_text, library_text
 from modelgen.models.card import Card
-from modelgen.output import refuse_overwriting, write_json, write_text
+from modelgen.models.recipe import Stage, stages_of
+from modelgen.output import refuse_overwriting, write_csv, write_json, write_text
 from modelgen.parallel import cluster_workers, local_workers
-from modelgen.report.result import read_result, tool_versions
-from modelgen.report.wafer import BatchResult, die_from_json, die_json, write_batch
-from modelgen.spice.merit import Reference
+from modelgen.paths import PathLike, Paths, optional_path, path_list
+from modelgen.readers.dies import find_dies, folder_names, most_ordinary, signature
+from modelgen.report.page import write_page
+from modelgen.report.wafer import wafer_sections
+from modelgen.results.fit import read_result
+from modelgen.results.wafer import SPREAD_HEADER, BatchResult, die_from_json, die_json, die_table
 from modelgen.spice.pool import Pool, default_workers
+from modelgen.spice.reference import Reference
 from modelgen.verify.dies import Die, mark_outliers
 
 OnDie = Callable[[Die, int, int], None]
@@ -36,26 +40,49 @@ OnDie = Callable[[Die, int, int], None]
 
 
 def batch(
-    paths: Sequence[str | PathLike[str]],
-    out: str | PathLike[str],
+    paths: Paths,
+    out: PathLike,
     *,
-    typical: Path | None = None,
-    model: str | None = None,
-    tox: float | None = None,
+    typical: PathLike | None = None,
+    model: PathLike | None = None,
+    tox: PerType[float] | None = None,
     temp: float | None = None,
-    recipe: Path | None = None,
+    recipe: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     on_die: OnDie | None = None,
 ) -> BatchResult:
-    """Fit every die from the cards of the fit in ``typical``, or else from a fit of the most ordinary die.
+    """Fit every die of a wafer, and report their spread. Dies that an earlier run finished are reused.
 
-    ``paths`` is one folder with a subfolder for each die, or the dies themselves. ``recipe`` replaces the
-    short per-die one. Dies that an earlier run finished from the same inputs are not fitted again.
+    Parameters
+    ----------
+    paths
+        One folder with a subfolder for each die, or the dies themselves.
+    out
+        The folder for the dies' libraries, the tables and the report.
+    typical
+        The folder of a fit to start from. Without one, the most ordinary die is fitted first.
+    model, tox, temp, jobs, progress
+        As in ``fit``.
+    recipe
+        Stages for each die, in place of the family's short one.
+    scheduler
+        The address of a Dask scheduler whose workers fit the dies.
+    on_die
+        Called with each finished die, how many are done, and how many there are.
+
+    Returns
+    -------
+    BatchResult
+        With the ``dies``, and ``spread_rows()``.
+
+    Examples
+    --------
+    >>> wafer = api.batch("dies", "out/wafer", typical="out/demo")  # doctest: +SKIP
     """
-    out = Path(out)
-    dies = find_dies([Path(path) for path in paths], out)
+    out, typical, model = Path(out), optional_path(typical), model and str(model)
+    dies = find_dies(path_list(paths), out)
     if typical and (model or tox):
         raise InputError("has settled the model and the oxide; leave out --model and --tox", "--typical")
     if typical:
@@ -64,17 +91,17 @@ def batch(
     if jobs is not None and jobs < 1:
         raise InputError(f"must be at least 1, not {jobs}", "--jobs")
     with Pool(1) as pool:
-        versions = tool_versions(pool.version)
+        ngspice = pool.version
     place = (
         cluster_workers(scheduler, installation) if scheduler else local_workers(jobs or default_workers())
     )
     with place as workers:
         typical = typical or _fit_typical(dies, out / "typical", model, tox, temp, jobs, progress)
         stored = read_result(typical)
-        cards = [card for card in stored.sections.get("tt", ()) if not card.family.definition.suffix]
+        cards = [card for card in stored.sections.get("tt", ()) if not card.family.is_rf]
         if not cards:
             raise InputError("has no typical nfet or pfet card", typical)
-        stages = load_recipe(cards[0].family, recipe).stage if recipe else None
+        stages = stages_of(load_recipe(cards[0].family, Path(recipe)).stage, "core") if recipe else None
         run = _Run(dies, out, cards, stages, temp, read_header(typical / "model.lib"), on_die)
         for name, outcome in workers.run(run.tasks()):
             run.finish(name, outcome)
@@ -84,12 +111,16 @@ def batch(
         first = run.errors[0]
         error = type(first) if isinstance(first, ModelgenError) else InputError
         raise error(f"no die could be fitted; the first fault: {first}")
-    references = {card.polarity: Reference.of(card) for card in cards}
+    references = {card.type.key: Reference.of(card) for card in cards}
     notices = [*edit_notices(typical / "model.lib", cards), *_notices(found)]
     result = BatchResult(out, stored, references, found, run.reused, notices)
     sections = {name: [device_text(card) for card in own] for name, own in stored.sections.items()}
     write_text(out / "model.lib", library_text(sections, run.header))
-    write_batch(result, run.hashes, versions)
+    header, rows = die_table(result.dies)
+    write_csv(out / "dies.csv", header, [["" if cell != cell else cell for cell in row] for row in rows])
+    write_csv(out / "spread.csv", SPREAD_HEADER, result.spread_rows())
+    write_json(out / "result.json", result.to_json(run.hashes, ngspice))
+    write_page(result.report, "Wafer report", wafer_sections(result))
     return result
 
 
@@ -115,7 +146,7 @@ class _Run:
 
     def tasks(self) -> Iterator[tuple[str, Callable[[], Die]]]:
         """Read the dies here, one at a time, so that workers need no files."""
-        settings = [card.to_json() for card in self.typical], [s.model_dump() for s in self.stages or ()]
+        settings = [card.to_json() for card in self.typical], [s.fingerprint() for s in self.stages or ()]
         for name, path in self.dies.items():
             data = _read(path, self.temp)
             if isinstance(data, Exception):
@@ -162,7 +193,9 @@ def _read(path: Path, temp: float | None) -> Dataset | Exception:
 
 def _fingerprint(data: Dataset, *settings: object) -> str:
     files = sorted((file.name, digest) for file, digest in data.hashes.items())  # Names can hold sizes.
-    return hashlib.sha256(json.dumps([__version__, files, settings], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([__version__, files, settings], sort_keys=True, default=str).encode()
+    ).hexdigest()
 
 
 def _stored(path: Path, fingerprint: str | None = None) -> dict[str, Any]:
@@ -177,8 +210,8 @@ def _stored(path: Path, fingerprint: str | None = None) -> dict[str, Any]:
 def _fit_typical(
     dies: Mapping[str, Path],
     out: Path,
-    model: str | None,
-    tox: float | None,
+    model: PathLike | None,
+    tox: PerType[float] | None,
     temp: float | None,
     jobs: int | None,
     progress: Progress | None,
@@ -202,11 +235,11 @@ def _fit_typical(
         )
     name = most_ordinary(signatures)
     record.unlink(missing_ok=True)
-    result = fit([dies[name]], out, model=model, tox=tox, temp=temp, jobs=jobs, progress=progress)
+    fit([dies[name]], out, model=model, tox=tox, temp=temp, jobs=jobs, progress=progress)
     write_json(
         record, {"name": name, "fingerprint": _fingerprint(load([dies[name]], temp), model, tox, temp)}
     )
-    return result.out
+    return out
 
 
 def _notices(dies: Sequence[Die]) -> Iterator[str]:

@@ -4,83 +4,117 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Polarity
+from modelgen.data.devices import DeviceType
+from modelgen.data.per_type import PerType, check_scopes, for_type
 from modelgen.errors import InputError
 from modelgen.fit.corners import LEAST_DIES, SIGMAS, Response, Scatter, Spread
-from modelgen.fit.coverage import is_at
+from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.library import monte_carlo
 from modelgen.library.dialects import DIALECTS, Dialect, get_dialect, translate
-from modelgen.library.provenance import SIGNATURE, edit_notices, read_header
+from modelgen.library.provenance import edit_notices, is_written_by_modelgen, read_header
 from modelgen.library.writer import card_dut, device_text, library_text, section_name
+from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
 from modelgen.models.corner import CORNERS, Shift, unphysical_at
-from modelgen.output import refuse_overwriting, write_text
-from modelgen.report.corners import CornersResult, write_corners
-from modelgen.report.result import StoredResult, read_result
-from modelgen.report.wafer import read_dies
-from modelgen.spice.merit import Reference, merits
+from modelgen.output import refuse_overwriting, write_json, write_text
+from modelgen.paths import PathLike, optional_path, text_list
+from modelgen.readers.hashing import file_hashes
+from modelgen.report.corners import corner_sections
+from modelgen.report.page import write_page
+from modelgen.results.corners import CornersResult
+from modelgen.results.fit import StoredResult, read_result
+from modelgen.results.wafer import read_dies
 from modelgen.spice.pool import Pool
+from modelgen.spice.reference import Reference, merits
 from modelgen.verify.corners import CornerDevice, check_device, refusal
 
-Stated = float | tuple[float, float] | None
-"""One figure for both polarities, or NMOS's and PMOS's."""
+Stated = PerType[float] | tuple[float, float] | None
+"""One figure for all; a dict by device type; or NMOS's and PMOS's."""
 
 
 def corners(
-    source: str | PathLike[str],
-    out: str | PathLike[str],
+    source: PathLike | FitResult,
+    out: PathLike,
     *,
-    temps: Sequence[float] | None = None,
+    temps: Sequence[float] | float | None = None,
     vth: Stated = None,
     idsat: Stated = None,
-    wafer: Path | None = None,
-    w: float | None = None,
-    l: float | None = None,
-    vdd: float | None = None,
+    wafer: PathLike | None = None,
+    w: Stated = None,
+    l: Stated = None,
+    vdd: Stated = None,
     dialects: Sequence[str] = (),
 ) -> CornersResult:
-    """Write the corners of the fit or batch in ``source``, frozen at ``temps`` (kelvin; else as measured).
+    """Write the corners tt, ff, ss, fs and sf of every device type, and each of them frozen at ``temps``.
 
-    ``vth`` (volts) and ``idsat`` (a fraction) are the shifts of a device of size ``w``/``l`` at ``vdd``.
-    What is not stated is 3σ of the dies of the batch in ``wafer`` or ``source``, or else the default.
+    Parameters
+    ----------
+    source
+        A fit's result, or the folder of a fit or a batch.
+    out
+        The folder for ``model.lib``, the frozen files, ``corners.json`` and the report.
+    temps
+        In kelvin; by default the measured ones.
+    vth, idsat
+        How far a fast device is from a typical one: in V, and as a fraction. What is not stated is 3σ of the
+        batch's dies, or else 40 mV and 0.1. Each is one number, a dict by device type, or NMOS's and PMOS's.
+    wafer
+        The folder of a batch to take 3σ from, if ``source`` is not one.
+    w, l, vdd
+        The size and supply at which the shifts hold, given in the same way. By default they are each type's
+        widest finger up to 10 µm, shortest length and own supply.
+    dialects
+        Also write for "hspice", "spectre" or "xyce".
+
+    Returns
+    -------
+    CornersResult
+        With the ``library``, its ``sections``, and whether its checks ``passed``.
+
+    Examples
+    --------
+    >>> api.corners("out/demo", "out/corners", temps=[398.15], vth=0.03).sections[-1]
+    'sf_125C'
     """
-    source, out = Path(source), Path(out)
-    others = {name.lower(): get_dialect(name) for name in dialects if name.lower() != "ngspice"}
-    stated = {polarity: _stated(vth, idsat, polarity) for polarity in Polarity}
-    for option, value in (("--w", w), ("--l", l), ("--vdd", vdd)):
-        if value is not None and value <= 0:
-            raise InputError("must be positive", option)
-    stored, folder = read_result(source), source.parent if source.is_file() else source
-    if not stored.sections.get("tt"):
-        raise InputError("has no typical cards (section tt)", source)
-    refuse_overwriting([out / "model.lib"], [f / "model.lib" for f in (folder, wafer) if f])
-    dies = read_dies(wafer or source, required=wafer is not None)
-    temps = _distinct(temps or stored.temperatures or [stored.sections["tt"][0].tnom])
+    out, wafer = Path(out), optional_path(wafer)
+    others = {name.lower(): get_dialect(name) for name in text_list(dialects) if name.lower() != "ngspice"}
+    with on_disk(source) as path:
+        stored, folder = read_result(path), path.parent if path.is_file() else path
+        if not (typical := stored.sections.get("tt")):
+            raise InputError("has no typical cards (section tt)", path)
+        refuse_overwriting([out / "model.lib"], [f / "model.lib" for f in (folder, wafer) if f])
+        dies = read_dies(wafer or path, required=wafer is not None)
+        notices, inherited = edit_notices(folder / "model.lib", typical), read_header(folder / "model.lib")
+        hashes = file_hashes(f if f.is_file() else f / "result.json" for f in (path, wafer) if f)
+    types = [card.type for card in typical]
+    stated, at = _by_type(types, vth=vth, idsat=idsat), _by_type(types, w=w, l=l, vdd=vdd)
+    wanted = [] if temps is None else np.atleast_1d(temps).astype(float).tolist()
+    temps = _distinct(wanted or stored.temperatures or [typical[0].tnom])
 
     with Pool(1) as pool:
-        responses = [Response(pool, card, Reference.of(card, w, l, vdd)) for card in stored.sections["tt"]]
+        responses = [Response(pool, card, Reference.of(card, **at[card.type])) for card in typical]
         by_temp = [{temp: _card_at(r.card, temp, stored) for temp in temps} for r in responses]
         flagged = map(partial(_temperature_notices, stored), responses, by_temp)
-        notices = edit_notices(folder / "model.lib", stored.sections["tt"])
         notices += dict.fromkeys(chain.from_iterable(flagged))
-        scatter = _scatter(pool, responses, dies, wafer or source) if dies else None
+        scatter = _scatter(pool, responses, dies, wafer or path) if dies else None
         devices = [
-            _device(response, cards, stated[response.card.polarity], scatter)
+            _device(response, cards, stated[response.card.type], scatter)
             for response, cards in zip(responses, by_temp, strict=True)
         ]
         sections = {corner: [device_text(d.at(corner)) for d in devices] for corner in CORNERS}
         if scatter:
             loadings = scatter.loadings()
-            varied = [(r.card, r.inverse @ loadings[r.card.polarity]) for r in responses]
+            varied = [(r.card, r.inverse @ loadings[r.card.type]) for r in responses]
             sections[monte_carlo.SECTION] = monte_carlo.monte_carlo_texts(varied)
             notices += _centre_notices(responses, scatter)
         frozen = _frozen_sections(devices, temps)
-        origin = [_origin(device, stated[device.card.polarity], scatter) for device in devices]
-        header = [*read_header(folder / "model.lib"), *origin, *notices]
+        origin = [_origin(device, stated[device.card.type], scatter) for device in devices]
+        header = [*inherited, *origin, *notices]
         library = _library(sections | frozen, header)
         figures = [check_device(pool, device, library) for device in devices]
         ngspice = pool.version
@@ -88,19 +122,33 @@ def corners(
     files = _files(out, library, frozen, header, others)
     _replace_files(out, files)
     result = CornersResult(out, [*sections, *frozen], temps, figures, origin, notices, list(files))
-    write_corners(result, ngspice)
+    write_json(out / "corners.json", result.to_json(hashes, ngspice))
+    write_page(result.report, "Corner report", corner_sections(result))
     return result
 
 
-def _stated(vth: Stated, idsat: Stated, polarity: Polarity) -> dict[str, float]:
-    """The fields of ``Spread`` that the user gave for one polarity."""
-    given = {name: value for name, value in (("vth", vth), ("idsat", idsat)) if value is not None}
-    own = {name: v[polarity is Polarity.P] if isinstance(v, Sequence) else v for name, v in given.items()}
-    if not 0 <= own.get("vth", 0) < 1:
+def _by_type(types: Sequence[DeviceType], **options: Stated) -> dict[DeviceType, dict[str, float]]:
+    """The options that were given for each device type."""
+    found: dict[DeviceType, dict[str, float]] = {kind: {} for kind in types}
+    for name, given in options.items():
+        values: PerType[float] | None = (
+            {"nmos": given[0], "pmos": given[1]} if isinstance(given, Sequence) else given
+        )
+        check_scopes(values, types, f"--{name}")
+        for kind in types:
+            if (value := for_type(values, kind)) is not None:
+                found[kind][name] = _checked(name, value)
+    return found
+
+
+def _checked(name: str, value: float) -> float:
+    if name == "vth" and not 0 <= value < 1:
         raise InputError("the shift is in volts, from 0 to under 1; write 40 mV as 40m", "--vth")
-    if not 0 < own.get("idsat", 0.5) < 1:
+    if name == "idsat" and not 0 < value < 1:
         raise InputError("the shift must be above 0 and below 100 %", "--idsat")
-    return own
+    if name != "vth" and not value > 0:
+        raise InputError("must be positive", f"--{name}")
+    return value
 
 
 def _distinct(temps: Sequence[float]) -> list[float]:
@@ -113,7 +161,7 @@ def _distinct(temps: Sequence[float]) -> list[float]:
 
 def _card_at(nominal: Card, temp: float, stored: StoredResult) -> Card:
     """The card that was fitted to the measured temperature nearest to ``temp``."""
-    nearest = min(stored.temperatures, key=lambda t: abs(t - temp), default=temp)
+    nearest = min(stored.temperatures_of(nominal.type), key=lambda t: abs(t - temp), default=temp)
     own = [c for cards in stored.sections.values() for c in cards if c.subcircuit == nominal.subcircuit]
     card = min(own, key=lambda card: abs(card.tnom - nearest))
     return card if is_at(card.tnom, nearest) and not is_at(nominal.tnom, nearest) else nominal
@@ -124,7 +172,7 @@ def _temperature_notices(
 ) -> Iterator[str]:
     """Flag what is extrapolated, and refuse what is extrapolated into nonsense."""
     for temp, card in cards.items():
-        measured = stored.temperatures or [card.tnom]
+        measured = stored.temperatures_of(card.type) or [card.tnom]
         low, high, celsius = (f"{t - ZERO_CELSIUS:.6g}" for t in (min(measured), max(measured), temp))
         was_measured = any(is_at(temp, t) for t in measured)
         if reason := unphysical_at(card, temp, nominal.typical.vth, nominal.reference.vdd):
@@ -136,23 +184,26 @@ def _temperature_notices(
         if not min(measured) < temp < max(measured):
             span = f"{low} °C only" if low == high else f"{low} to {high} °C"
             yield f"{celsius} °C is outside the measured range ({span}): its sections are extrapolated"
-        elif len(stored.sections) > 1:
+        elif (
+            len({c.tnom for own in stored.sections.values() for c in own if c.subcircuit == card.subcircuit})
+            > 1
+        ):
             fitted = f"{card.tnom - ZERO_CELSIUS:.6g} °C"
             yield f"{celsius} °C has no card of its own: its sections are extrapolated from that of {fitted}"
 
 
-def _first_of_each(responses: Sequence[Response]) -> dict[Polarity, Response]:
-    """By polarity: nfet and pfet, which come before any RF card."""
-    first: dict[Polarity, Response] = {}
+def _first_of_each(responses: Sequence[Response]) -> dict[DeviceType, Response]:
+    """By device type: the plain devices, which come before any RF card."""
+    first: dict[DeviceType, Response] = {}
     for response in responses:
-        first.setdefault(response.card.polarity, response)
+        first.setdefault(response.card.type, response)
     return first
 
 
 def _scatter(
-    pool: Pool, responses: Sequence[Response], dies: Sequence[Mapping[Polarity, Card]], file: Path
+    pool: Pool, responses: Sequence[Response], dies: Sequence[Mapping[DeviceType, Card]], file: Path
 ) -> Scatter:
-    """The dies' figures at the reference of each polarity's first card."""
+    """The dies' figures at the reference of each type's plain card."""
     references = {p: response.reference for p, response in _first_of_each(responses).items()}
     scatter = Scatter(
         [
@@ -160,15 +211,15 @@ def _scatter(
             for die in dies
         ]
     )
-    for polarity in references.keys() - scatter.polarities:
-        raise InputError(f"a spread needs at least {LEAST_DIES} fitted dies with {polarity.name}MOS", file)
+    for kind in references.keys() - scatter.types:
+        raise InputError(f"a spread needs at least {LEAST_DIES} fitted dies with {kind.title}", file)
     return scatter
 
 
 def _device(
     response: Response, by_temp: Mapping[float, Card], stated: dict[str, float], scatter: Scatter | None
 ) -> CornerDevice:
-    spread = replace(scatter.spread(response.card.polarity) if scatter else Spread(), **stated)
+    spread = replace(scatter.spread(response.card.type) if scatter else Spread(), **stated)
     if not 1e-5 < spread.idsat < 1:
         raise InputError(f"the dies give {100 * spread.idsat:.3g} % as the Idsat shift; state one", "--idsat")
     shifts = {0: Shift(), 1: response.solve(spread, 1), -1: response.solve(spread, -1)}
@@ -176,13 +227,13 @@ def _device(
 
 
 def _centre_notices(responses: Sequence[Response], scatter: Scatter) -> Iterator[str]:
-    for polarity, response in _first_of_each(responses).items():
+    for kind, response in _first_of_each(responses).items():
         typical = response.typical
-        mean, sigma = scatter.mean(polarity), scatter.spread(polarity, 1)
+        mean, sigma = scatter.mean(kind), scatter.spread(kind, 1)
         vth, idsat = mean.vth - typical.vth, mean.idsat / typical.idsat - 1
         if abs(vth) > sigma.vth or abs(idsat) > sigma.idsat:
             yield (
-                f"the wafer's mean {polarity.name}MOS is {1e3 * vth:+.3g} mV and {100 * idsat:+.3g} % "
+                f"the wafer's mean {kind.title} is {1e3 * vth:+.3g} mV and {100 * idsat:+.3g} % "
                 "from tt, over one sigma; the corners and mc are centred on tt"
             )
 
@@ -236,5 +287,5 @@ def _replace_files(out: Path, files: Mapping[Path, str]) -> None:
     for path, text in files.items():
         write_text(path, text)
     for path in earlier:
-        if path not in files and path.is_file() and SIGNATURE.encode() in path.read_bytes()[:100]:
+        if path not in files and is_written_by_modelgen(path):
             path.unlink()

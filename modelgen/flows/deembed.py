@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from modelgen.data.network_files import read_networks, write_networks
-from modelgen.data.networks import Networks, gate_port
+from modelgen.data.networks import Networks
 from modelgen.extract import deembed as methods
-from modelgen.extract.gains import cutoff_frequency
+from modelgen.metrics.networks import cutoff_frequency, gate_port
 from modelgen.output import refuse_overwriting
+from modelgen.paths import PathLike, optional_path
+from modelgen.readers.networks.files import read_networks, write_networks
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,42 @@ class Deembedded:
 
 
 def deembed(
-    file: Path,
-    out: Path,
+    file: PathLike,
+    out: PathLike,
     *,
-    open: Path,
-    short: Path | None = None,
-    input_lead: Path | None = None,
-    output_lead: Path | None = None,
-    lead_open: Path | None = None,
+    open: PathLike,
+    short: PathLike | None = None,
+    input_lead: PathLike | None = None,
+    output_lead: PathLike | None = None,
+    lead_open: PathLike | None = None,
     swap_ports: bool = False,
 ) -> Deembedded:
-    """Remove the pads and leads, and write MDM or Touchstone by the ending of ``out``.
+    """Remove the pads and leads from a measured two-port.
 
-    The dummies have their ports as ``file`` has; ``swap_ports`` exchanges those of the result.
+    Parameters
+    ----------
+    file
+        The measurement, as MDM or Touchstone.
+    out
+        The file to write. It ends in ``.mdm`` or ``.s2p``.
+    open, short
+        The dummies, with their ports as ``file`` has them.
+    input_lead, output_lead, lead_open
+        In place of a short: each lead as a thru, and the pads of those thrus.
+    swap_ports
+        Exchange the ports of the result.
+
+    Returns
+    -------
+    Deembedded
+        With the ``networks``, the ``method`` and the largest ``ft``.
+
+    Examples
+    --------
+    >>> api.deembed("raw.s2p", "device.s2p", open="open.s2p", short="short.s2p").ft  # doctest: +SKIP
     """
-    others = [short, input_lead, output_lead, lead_open]
+    file, out, open = Path(file), Path(out), Path(open)
+    others = [optional_path(path) for path in (short, input_lead, output_lead, lead_open)]
     refuse_overwriting([out], [file, open, *filter(None, others)])
     measured = read_networks(file)
     dummies = methods.Dummies(

@@ -1,15 +1,15 @@
 """``modelgen demo``: a fit of the simulated wafer that ships with modelgen."""
 
-import json
 import tempfile
 from pathlib import Path
 
-from modelgen.fit.recipe import load_recipe
 from modelgen.fit.stages import Progress
 from modelgen.flows.fit import fit
-from modelgen.models.family import get_family
+from modelgen.flows.fit_result import FitResult
+from modelgen.models.family_files import DEFAULT_FAMILY, get_family, stage_text
+from modelgen.models.recipe import stages_of
 from modelgen.output import write_text
-from modelgen.report.result import FitResult
+from modelgen.paths import PathLike
 from modelgen.resources import resource_dir
 
 _TOX = 4e-9
@@ -25,8 +25,24 @@ def demo_wafer() -> Path:
     return resource_dir("reference") / "wafer"
 
 
-def demo(out: Path, *, jobs: int | None = None, progress: Progress | None = None) -> FitResult:
-    """Fit BSIM3 to the wafer, and write the outputs of ``fit`` in ``out``."""
+def demo(
+    out: PathLike | None = None, *, jobs: int | None = None, progress: Progress | None = None
+) -> FitResult:
+    """Fit BSIM3 to the small simulated wafer that ships with modelgen.
+
+    Parameters
+    ----------
+    out, jobs, progress
+        As in ``fit``.
+
+    Returns
+    -------
+    FitResult
+
+    Examples
+    --------
+    >>> result = api.demo("out/demo")  # doctest: +SKIP
+    """
     with tempfile.TemporaryDirectory() as scratch:
         recipe = write_text(Path(scratch, "recipe.toml"), _short_recipe())
         return fit(
@@ -36,11 +52,6 @@ def demo(out: Path, *, jobs: int | None = None, progress: Progress | None = None
 
 def _short_recipe() -> str:
     """The default recipe, with no stage above ``_LIMITS``."""
-    lines = ["format = 1"]
-    for stage in load_recipe(get_family("bsim3")).stage:
-        settings = stage.model_dump(exclude={"weights"})
-        settings |= {key: min(getattr(stage, key), most) for key, most in _LIMITS.items()}
-        lines.append("[[stage]]")
-        lines += [f"weights.{name} = {weight}" for name, weight in stage.weights.items()]
-        lines += [f"{key} = {json.dumps(value)}" for key, value in settings.items() if value is not None]
-    return "\n".join(lines)
+    stages = stages_of(get_family(DEFAULT_FAMILY).stages, "core")
+    short = (s.changed(**{key: min(getattr(s, key), most) for key, most in _LIMITS.items()}) for s in stages)
+    return "\n".join(map(stage_text, short))

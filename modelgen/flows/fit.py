@@ -1,61 +1,57 @@
 """``modelgen fit``: measurements in; a library, its figures and a report out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
-from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Polarity
-from modelgen.data.hashing import file_hashes
-from modelgen.data.load import load
-from modelgen.data.ring_table import read_rings
+import numpy as np
+
+from modelgen.data.dataset import Dataset, Excluded
+from modelgen.data.devices import DeviceType, Polarity
+from modelgen.data.per_type import PerType, plain_types
 from modelgen.data.rings import MeasuredRing
-from modelgen.data.threeport import read_three_port
 from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
-from modelgen.fit.outcome import CardFit
+from modelgen.fit.driver import CardChoice, Plan, TypeFit, fit_type, refused_temperatures
+from modelgen.fit.rf import current_device
 from modelgen.fit.stages import Progress
-from modelgen.fit.trim import Trim
-from modelgen.flows.fit_cards import CardMaker, Start
-from modelgen.flows.fit_outputs import NOMINAL, Layout, assess
-from modelgen.flows.fit_plan import CardChoice, LawChoice, make_plan
-from modelgen.flows.rf import fit_rf, measured_two_ports
-from modelgen.flows.rings import trim_to_rings
-from modelgen.flows.threeport_fit import check_three_port, fit_three_port
+from modelgen.fit.threeport import check_three_port
+from modelgen.fit.trim import Trim, trim_to_rings
+from modelgen.flows.fit_library import FittedLibrary
+from modelgen.flows.fit_plan import LawChoice, make_request, plan_notices
+from modelgen.flows.fit_result import OUTPUTS, FitResult
+from modelgen.flows.read import Data, read, split_data
 from modelgen.library.foreign import Library
-from modelgen.output import make_folder, refuse_overwriting, write_json, write_text
-from modelgen.report.fit import write_fit_report
-from modelgen.report.page import Supplement
-from modelgen.report.result import FitResult, result_json
+from modelgen.models.family import Family
+from modelgen.output import make_folder, refuse_overwriting
+from modelgen.paths import PathLike, optional_path, text_list
+from modelgen.readers.hashing import file_hashes
+from modelgen.results.parts import Part
+from modelgen.results.rings import TrimPart
+from modelgen.screening.device_types import with_labels_shared
 from modelgen.spice.pool import Pool
-from modelgen.verify.compare import error_floor
-
-Ladders = list[list[CardFit]]
-"""For each subcircuit, its nominal card and then those of other temperatures."""
-
-_OUTPUTS = ("model.lib", "result.json", "report.html")
 
 
 def fit(
-    paths: Sequence[str | PathLike[str]],
-    out: str | PathLike[str],
+    paths: Data,
+    out: PathLike | None = None,
     *,
-    model: str | None = None,
-    tox: float | None = None,
+    model: PathLike | None = None,
+    tox: PerType[float] | None = None,
+    vdd: PerType[float] | None = None,
     temp: float | None = None,
     jobs: int | None = None,
-    recipe: Path | None = None,
+    recipe: PathLike | None = None,
     constraints: Constraints | None = None,
     vsat_law: LawChoice | None = None,
     cards: CardChoice = "auto",
-    start: Path | None = None,
+    start: PathLike | None = None,
     start_section: str | None = None,
-    nmos: str | None = None,
-    pmos: str | None = None,
-    three_port: Path | None = None,
-    rings: Path | None = None,
+    nmos: PerType[str] | None = None,
+    pmos: PerType[str] | None = None,
+    three_port: PathLike | None = None,
+    rings: PathLike | None = None,
     trim: Trim = "capacitances",
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
@@ -63,76 +59,204 @@ def fit(
     remarks: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> FitResult:
-    """Fit a library to measurements, and write ``model.lib``, ``result.json`` and ``report.html`` in ``out``.
+    """Fit a card to the measurements of each device type.
 
-    The options are those of ``modelgen fit``, in SI units and kelvin. ``remarks`` go at the top of every
-    output. If it is interrupted, the same call resumes from the last finished stage.
+    Parameters
+    ----------
+    paths
+        Files, folders, project files and Datasets; one or many.
+    out
+        The folder for ``model.lib``, ``result.json`` and ``report.html``. With one, an interrupted fit goes
+        on from its last finished stage. Without one, nothing is written.
+    model
+        "bsim3" (the default), "bsim4", "level1", "level3", "mos6", "level6", "level6-domains", or the TOML
+        file of your own family.
+    tox, vdd
+        The oxide thickness in m and the supply in V; or dicts of them by device type, such as
+        ``{"nfet_hv": 7e-9}``. By default they come from the data.
+    temp, keep, exclude, three_port, rings
+        As in ``read``.
+    jobs
+        How many simulator processes to run; by default one a core.
+    recipe
+        A TOML file of stages, in place of the family's own.
+    constraints
+        Parameters to fix, bound or start from.
+    vsat_law
+        Which law of the saturation velocity against temperature to keep; by default the data decide.
+    cards
+        "one" card for all temperatures, or one for "each". By default each gets one if any is below 200 K.
+    start, start_section, nmos, pmos
+        A library whose BSIM cards to start from, its section, and its devices' names if it has several.
+    trim
+        What to adjust to the rings: "capacitances", the "wire" load, or "none".
+    floor
+        The smallest current that counts in the error figures, in A; by default from the noise.
+    remarks
+        Lines for the top of every output.
+    progress
+        Called with a stage's title, its iteration, its most iterations, and the cost.
+
+    Returns
+    -------
+    FitResult
+
+    Examples
+    --------
+    >>> data = api.read("wafer/nmos_w10u_l1u_27C_idvg.mdm")
+    >>> result = api.fit(data, tox=4e-9)
+    >>> result.errors["nfet"]["on"] < 5
+    True
     """
-    sources, out = [Path(path) for path in paths], Path(out)
-    plan = make_plan(sources, model, tox, recipe, constraints, vsat_law, cards)
-    ring_rows = read_rings(Path(rings), temp) if rings else []
-    matrix = read_three_port(Path(three_port)) if three_port else None
-    foreign = Start(Library.read(Path(start), start_section), nmos, pmos) if start else None
+    (files, parts), out = split_data(paths), optional_path(out)
+    if not files and not parts:
+        raise InputError("no measurement files were given")
+    foreign = Library.read(Path(start), start_section) if start else None
+    request = make_request(
+        files,
+        model=model,
+        tox=tox,
+        vdd=vdd,
+        recipe=optional_path(recipe),
+        constraints=constraints,
+        vsat_law=vsat_law,
+        cards=cards,
+        start=foreign,
+        start_names={Polarity.N: nmos, Polarity.P: pmos},
+    )
     with Pool(jobs) as pool:  # The workers start while the files are read.
-        data = measured_two_ports(load(sources, temp, keep=keep, exclude=exclude))
-        polarities = sorted({*data.polarities, *data.rf_polarities})
-        _check_inputs(data, polarities, sources[0], rings)
-        if matrix:
-            check_three_port(matrix, plan.family, polarities)
-        others = [*filter(None, [recipe, rings]), *(matrix.files if matrix else [])]
-        others += foreign.library.deck.files if foreign else []
-        data = replace(data, hashes={**data.hashes, **file_hashes(map(Path, others))})
-        refuse_overwriting([out / name for name in _OUTPUTS], data.hashes)
-        make_folder(out)
-
-        checkpoints = Checkpoints(out / ".checkpoints", [sorted(data.hashes.values()), temp, pool.version])
-        maker = CardMaker(plan, pool, checkpoints, progress, foreign)
-        data = maker.simulable(data)
-        ladders = [list(maker.fit(data.of(polarity))) for polarity in data.polarities]
-        rf = fit_rf(pool, plan, data, [ladder[0] for ladder in ladders], progress, checkpoints)
-        ladders += [[fit] for fit in rf.fits]
-        if not ladders:
-            raise InputError(rf.data.excluded[-1].reason, rf.data.excluded[-1].file)
-        extras = []
-        if matrix:
-            nominal = [ladder[0] for ladder in ladders]
-            nominal, found = fit_three_port(
-                pool, nominal, matrix, data, constraints=plan.constraints, progress=progress
+        data = read(
+            [*files, *parts], temp=temp, keep=keep, exclude=exclude, rings=rings, three_port=three_port
+        )
+        data = _fittable(with_labels_shared(data), request.common.family, files[0] if files else None)
+        plans = request.plans(data.types)
+        data = data.retyped(plain_types(data.types))
+        others = [*request.files, *(foreign.deck.files if foreign else ())]
+        data = replace(data, hashes={**data.hashes, **file_hashes(others)})
+        _check_types(data, request.common.family)
+        checkpoints = None
+        if out:
+            refuse_overwriting([out / name for name in OUTPUTS], data.hashes)
+            make_folder(out)
+            checkpoints = Checkpoints(
+                out / ".checkpoints", [sorted(data.hashes.values()), temp, pool.version]
             )
-            ladders = [[first, *rest[1:]] for first, rest in zip(nominal, [*ladders, []], strict=False)]
-            extras.append(found)
-        if rings:
-            ladders, found = _trimmed(pool, ladders, ring_rows, trim, plan.constraints)
-            extras.append(found)
-
-        data = rf.data
-        layout, floor = Layout(ladders, data), floor or error_floor(data.devices)
-        fitted, supplements = assess(pool, layout, data, floor, from_rf=bool(matrix or rf.cores))
-        supplements = [*rf.supplements(pool, layout.section_text(NOMINAL)), *extras, *supplements]
-        notices = [*remarks, *data.notices, *maker.notices]
-        result = FitResult(out, fitted, data, floor, notices, pool.version, supplements)
-    summary = [line for supplement in supplements for line in supplement.summary]
-    write_text(result.library, layout.text([*remarks, *summary]))
-    write_json(out / "result.json", result_json(result))
-    write_fit_report(result)
-    checkpoints.discard()
+        data = _simulable(pool, plans, data)
+        fits = {
+            kind: fit_type(pool, plans[kind], data.of(kind), progress, checkpoints) for kind in data.types
+        }
+        fits, trims = _trimmed(pool, fits, plans, data.rings, trim)
+        doubts = list(plan_notices({kind: plans[kind] for kind in fits}, data))
+        result = _assessed(pool, fits, data, floor, trims, text_list(remarks), doubts)
+    if out and checkpoints:
+        result.save(out)
+        checkpoints.discard()
     return result
 
 
-def _check_inputs(data: Dataset, polarities: Sequence[Polarity], source: Path, rings: Path | None) -> None:
-    if not polarities and data.excluded:
-        raise InputError(f"nothing is left to fit: {data.excluded[0].reason}", data.excluded[0].file)
-    if not polarities:
+def _fittable(data: Dataset, family: Family, source: Path | None) -> Dataset:
+    """Without what the family cannot fit, or what belongs to no type that can be fitted."""
+    left_out, notices = [], []
+    if data.two_ports and family.rf is None:
+        notices.append(f"{family.title} has no RF subcircuit; fit S-parameters with bsim3 or bsim4")
+        left_out += [Excluded(file, notices[-1]) for two_port in data.two_ports for file in two_port.files]
+        data = replace(data, two_ports=())
+    if not data.types:
+        if reasons := [*left_out, *data.excluded]:
+            raise InputError(f"nothing is left to fit: {reasons[0].reason}", reasons[0].file)
         raise InputError("holds no I-V or S-parameter measurements of a transistor", source)
-    if rings and len(polarities) < 2:
-        raise InputError("rings need measurements of both polarities", rings)
+    for kind in sorted({c.type for c in data.capacitances} | {d.type for d in data.diodes}):
+        if kind not in data.types:
+            own = data.of(kind)
+            notices.append(f"the C-V and junction curves of {kind.name} are left out: it has no I-V curves")
+            files = [*(c.file for c in own.capacitances), *(d.file for d in own.diodes)]
+            left_out += [Excluded(file, notices[-1]) for file in dict.fromkeys(files)]
+    return replace(
+        data,
+        capacitances=tuple(curve for curve in data.capacitances if curve.type in data.types),
+        diodes=tuple(curve for curve in data.diodes if curve.type in data.types),
+        excluded=(*data.excluded, *left_out),
+        notices=(*data.notices, *notices),
+    )
+
+
+def _check_types(data: Dataset, family: Family) -> None:
+    names = [kind.name for kind in data.types]
+    if clash := next((name for name in names if name.endswith("_rf")), None):
+        raise InputError(
+            f"a device type cannot be called {clash}: names that end in _rf are for RF subcircuits"
+        )
+    if len(data.three_ports) > 1:
+        raise InputError("is a second three-port; a fit takes one", data.three_ports[1].folder)
+    for measured in data.three_ports:
+        check_three_port(measured, family, data.types)
+    for kind in sorted({kind for row in data.rings for kind in row.types} - {*data.types}):
+        if all(other.polarity is not kind.polarity for other in data.types):
+            raise InputError("rings need measurements of both polarities", "--rings")
+        raise InputError(
+            f"a ring's {kind.polarity.name}MOS is not one of {', '.join(names)}; name it in a "
+            f"column {kind.polarity.subcircuit}",
+            "--rings",
+        )
+
+
+def _simulable(pool: Pool, plans: Mapping[DeviceType, Plan], data: Dataset) -> Dataset:
+    """Without the temperatures at which ngspice cannot evaluate the family."""
+    for kind in sorted({device.type for device in data.devices}):
+        for temp, reason in refused_temperatures(pool, plans[kind], data.of(kind)).items():
+            gone = [device for device in data.devices if (device.type, device.temp) == (kind, temp)]
+            data = replace(
+                data,
+                devices=tuple(device for device in data.devices if device not in gone),
+                excluded=(
+                    *data.excluded,
+                    *(Excluded(file, reason) for device in gone for file in device.files),
+                ),
+                notices=(*data.notices, f"{kind.title} at {temp:.4g} K is left out: {reason}"),
+            )
+            if not data.types:
+                raise InputError(reason, gone[0].files[0])
+    return data
 
 
 def _trimmed(
-    pool: Pool, ladders: Ladders, rings: Sequence[MeasuredRing], trim: Trim, constraints: Constraints
-) -> tuple[Ladders, Supplement]:
-    """Rings are made of the plain devices, so RF subcircuits stay as they are."""
-    plain = [fit for ladder in ladders for fit in ladder if not fit.card.family.definition.suffix]
-    trimmed, supplement = trim_to_rings(pool, plain, rings, trim=trim, constraints=constraints)
-    new = {id(old): fit for old, fit in zip(plain, trimmed, strict=True)}
-    return [[new.get(id(fit), fit) for fit in ladder] for ladder in ladders], supplement
+    pool: Pool,
+    fits: Mapping[DeviceType, TypeFit],
+    plans: Mapping[DeviceType, Plan],
+    rings: Sequence[MeasuredRing],
+    trim: Trim,
+) -> tuple[dict[DeviceType, TypeFit], list[Part]]:
+    """Rings that share a device type are trimmed together. They are made of the plain devices."""
+    groups: list[set[DeviceType]] = []
+    for row in rings:
+        linked = [group for group in groups if group & {*row.types}]
+        groups = [*(group for group in groups if group not in linked), {*row.types}.union(*linked)]
+    fits, trims = dict(fits), []
+    for types in sorted(map(sorted, groups)):
+        held = {kind: [*plans[kind].constraints.fix, *plans[kind].constraints.bound] for kind in types}
+        cards = [card for kind in types if kind in fits for card in fits[kind].plain]
+        cards, found = trim_to_rings(pool, cards, [row for row in rings if row.types[0] in types], trim, held)
+        fits |= {k: replace(fits[k], plain=[fit for fit in cards if fit.card.type == k]) for k in types}
+        trims.append(found)
+    return fits, [TrimPart(trims)] if trims else []
+
+
+def _assessed(
+    pool: Pool,
+    fits: Mapping[DeviceType, TypeFit],
+    data: Dataset,
+    floor: float | None,
+    trims: Sequence[Part],
+    remarks: Sequence[str],
+    doubts: Sequence[str],
+) -> FitResult:
+    """A type without I-V curves is compared with the drain currents that came with its S-parameters."""
+    rf_only = {*data.types} - {device.type for device in data.devices}
+    currents = (current_device(t) for t in data.two_ports if t.type in rf_only and np.isfinite(t.id).any())
+    data = replace(data, devices=(*data.devices, *currents))
+    library = FittedLibrary(fits, data)
+    cards = library.cards(pool, floor)
+    parts = [*trims, *library.parts(pool, cards, rf_only)]
+    notices = [*remarks, *data.notices, *doubts, *(notice for fit in fits.values() for notice in fit.notices)]
+    text = library.text([*remarks, *doubts, *(line for part in parts for line in part.summary)])
+    return FitResult(None, cards, data, max(card.floor for card in cards), notices, pool.version, parts, text)

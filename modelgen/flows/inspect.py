@@ -2,28 +2,48 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Polarity
-from modelgen.data.load import load
+from modelgen.data.per_type import plain_types
 from modelgen.fit.coverage import Want, wants
+from modelgen.flows.load import load
+from modelgen.flows.read import Data, read, split_data
+from modelgen.screening.device_types import with_labels_shared
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """The measurements as a fit would get them, and each polarity's wants."""
+    """The measurements as a fit would get them, and what each device type has and lacks."""
 
     data: Dataset
-    wants: Mapping[Polarity, Sequence[Want]]
+    wants: Mapping[str, Sequence[Want]]
+    """By polarity, or by device type where a polarity has several."""
 
 
 def inspect(
-    paths: Sequence[Path], *, temp: float | None = None, keep: Sequence[str] = (), exclude: Sequence[str] = ()
+    paths: Data, *, temp: float | None = None, keep: Sequence[str] = (), exclude: Sequence[str] = ()
 ) -> Inspection:
-    """Read measurements without simulating or writing anything. The arguments are those of ``load``."""
-    data = load(paths, temp, keep=keep, exclude=exclude)
-    return Inspection(data, {polarity: _wants(data.of(polarity)) for polarity in data.polarities})
+    """Say what measurements hold, and what a fit would want besides. Nothing is simulated or written.
+
+    Parameters
+    ----------
+    paths, temp, keep, exclude
+        As in ``read``.
+
+    Returns
+    -------
+    Inspection
+
+    Examples
+    --------
+    >>> [want.what for want in api.inspect("wafer").wants["nmos"] if not want.present]
+    []
+    """
+    files, parts = split_data(paths)
+    loaded = [load(files, temp, keep=keep, exclude=exclude)] if files or not parts else []
+    data = with_labels_shared(read([*loaded, *parts]))
+    types = plain_types({device.type for device in data.devices})
+    return Inspection(data, {plain.key: _wants(data.of(kind)) for kind, plain in types.items()})
 
 
 def _wants(data: Dataset) -> list[Want]:

@@ -15,6 +15,7 @@ from modelgen.library.writer import card_dut, device_text, library_text, section
 from modelgen.models.card import Card
 from modelgen.models.published import hwang_cards, published_table
 from modelgen.output import write_text
+from modelgen.paths import PathLike
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.spice.ring import simulate_rings
@@ -31,10 +32,26 @@ class Ratio:
     ours: dict[float, float]
 
 
-def write_thesis_library(out: Path, scale_junctions: bool = False) -> Path:
-    """Write ``model.lib``: the 300 K cards as section ``tt``, and the 77 K ones as a second section.
+def write_thesis_library(out: PathLike, scale_junctions: bool = False) -> Path:
+    """Write Hwang's Table 3.2 as a library: the 300 K cards as section ``tt``, and the 77 K ones as another.
 
-    The thesis keeps the 300 K capacitances at 77 K; ``scale_junctions`` applies its (3.1) to (3.3).
+    Parameters
+    ----------
+    out
+        The folder for ``model.lib``.
+    scale_junctions
+        Apply the thesis's (3.1) to (3.3) to the junctions at 77 K. The thesis itself keeps their 300 K
+        values.
+
+    Returns
+    -------
+    Path
+        The library.
+
+    Examples
+    --------
+    >>> api.write_thesis_library("out/thesis").name
+    'model.lib'
     """
     cards = hwang_cards()
     if scale_junctions:
@@ -47,7 +64,7 @@ def write_thesis_library(out: Path, scale_junctions: bool = False) -> Path:
     ]
     sections = {"tt": cards[_WARM], cold: cards[_COLD]}
     texts = {name: [device_text(card) for card in pair] for name, pair in sections.items()}
-    return write_text(out / "model.lib", library_text(texts, header))
+    return write_text(Path(out, "model.lib"), library_text(texts, header))
 
 
 def thesis_ratios(pool: Pool, supplies: Sequence[float] = (3.0, 4.0, 5.0)) -> list[Ratio]:

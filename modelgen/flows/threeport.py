@@ -7,21 +7,31 @@ from pathlib import Path
 
 import numpy as np
 
-from modelgen.data.configurations import Overlap, files_of, identify, oriented, overlap, read_two_port
 from modelgen.data.devices import Geometry
-from modelgen.data.hashing import file_hashes
-from modelgen.data.network_files import read_networks
 from modelgen.data.networks import Networks
-from modelgen.data.threeport import ThreePort
+from modelgen.data.three_ports import ThreePort
 from modelgen.errors import InputError
 from modelgen.extract.threeport.analysis import Characterisation, Method, Settings, characterise
 from modelgen.extract.threeport.coefficients import quasi_static_index
 from modelgen.extract.threeport.fixture import Fixture, strip
 from modelgen.extract.threeport.matrix import PORTS
 from modelgen.output import refuse_overwriting, write_json
+from modelgen.paths import PathLike
+from modelgen.readers.hashing import file_hashes
+from modelgen.readers.networks.configurations import (
+    Overlap,
+    files_of,
+    identify,
+    oriented,
+    overlap,
+    read_two_port,
+)
+from modelgen.readers.networks.files import read_networks
+from modelgen.readers.type_labels import parse_type
 from modelgen.report.page import write_page
-from modelgen.report.threeport import ThreePortResult, result_json, sections
+from modelgen.report.threeport import sections
 from modelgen.report.threeport_tables import TABLES, write_tables, write_touchstone
+from modelgen.results.threeport import ThreePortResult, result_json
 
 _POOR_MISMATCH = 0.1
 _POOR_PATHS = 0.1
@@ -29,19 +39,35 @@ _POOR_PATHS = 0.1
 
 @dataclass(frozen=True)
 class Files:
-    """The measurements. Each configuration is an MDM file, a Touchstone file or a folder of those."""
+    """The measurements for ``threeport``. A configuration is an MDM or Touchstone file, or a folder.
 
-    gd: Path
-    gs: Path
-    sd: Path
-    probe: Path
-    sdr: Path | None = None
-    opens: Mapping[str, Path] = field(default_factory=dict)
-    shorts: Mapping[str, Path] = field(default_factory=dict)
-    """Both by configuration: "gd", "gs" and "sd"."""
-    leads: Mapping[str, Path] = field(default_factory=dict)
-    """Thrus by terminal, "g", "d" and "s", each with port 1 at the pad."""
-    lead_open: Path | None = None
+    Parameters
+    ----------
+    gd, gs, sd
+        The configurations, named after the terminals at ports 1 and 2.
+    probe
+        The bias probe, as a one-port.
+    sdr
+        The SD configuration with a resistor at the gate, for the thesis's method.
+    opens, shorts
+        Dummies by configuration: "gd", "gs" and "sd".
+    leads, lead_open
+        Thrus by terminal, "g", "d" and "s", each with port 1 at the pad; and the pads of those thrus.
+
+    Examples
+    --------
+    >>> files = api.ThreePortFiles("gd.mdm", "gs.mdm", "sd.mdm", probe="probe.s1p")
+    """
+
+    gd: PathLike
+    gs: PathLike
+    sd: PathLike
+    probe: PathLike
+    sdr: PathLike | None = None
+    opens: Mapping[str, PathLike] = field(default_factory=dict)
+    shorts: Mapping[str, PathLike] = field(default_factory=dict)
+    leads: Mapping[str, PathLike] = field(default_factory=dict)
+    lead_open: PathLike | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +84,48 @@ class Measurements:
 
 def threeport(
     files: Files,
-    out: Path,
+    out: PathLike,
     *,
     probe_delay: float = 0.0,
     settings: Settings | None = None,
     geometry: Geometry | None = None,
     temp: float | None = None,
+    device: str | None = None,
 ) -> ThreePortResult:
-    """Remove the probe, and write the matrices, coefficients, charges and a report in ``out``.
+    """The full admittance matrix and the terminal charges, from three two-port measurements.
 
-    ``geometry`` and ``temp``, in kelvin, are for files that give none.
+    Parameters
+    ----------
+    files
+        The measurements and their dummies.
+    out
+        The folder for the tables, ``result.json`` and the report. ``fit`` and ``verify`` take it as
+        ``three_port``.
+    probe_delay
+        The one-way delay of the thru that the probe was measured through, in s.
+    settings
+        The method and the series resistances.
+    geometry, temp
+        The size, and the temperature in kelvin, for files that give none.
+    device
+        The device type, such as "nfet_hv".
+
+    Returns
+    -------
+    ThreePortResult
+        Its ``device`` has ``bias``, ``freq`` and ``y``.
+
+    Examples
+    --------
+    >>> files = api.ThreePortFiles("gd.mdm", "gs.mdm", "sd.mdm", probe="probe.s1p")
+    >>> y = api.threeport(files, "out/3p", probe_delay=1e-12).device.y  # doctest: +SKIP
     """
-    result = process(read(files, probe_delay), out, settings or Settings(), geometry, temp)
+    result = process(read(files, probe_delay), Path(out), settings or Settings(), geometry, temp)
+    if device:
+        polarity, flavour = parse_type(device)
+        if polarity not in (None, result.device.polarity):
+            raise InputError(f"the biases are those of a {result.device.polarity.name}MOS", "--device")
+        result = replace(result, device=replace(result.device, flavour=flavour))
     write(result)
     return result
 
@@ -89,10 +145,10 @@ def read(files: Files, probe_delay: float) -> Measurements:
             )
     paths = {"gd": files.gd, "gs": files.gs, "sd": files.sd} | ({"sdr": files.sdr} if files.sdr else {})
     dummies = (files.opens, files.shorts, files.leads)
-    opens, shorts, leads = ({key: read_two_port(path) for key, path in own.items()} for own in dummies)
-    lead_open = read_two_port(files.lead_open) if files.lead_open else None
-    fixture = Fixture(read_networks(files.probe), probe_delay, opens, shorts, leads, lead_open)
-    return Measurements({name: read_two_port(path) for name, path in paths.items()}, fixture)
+    opens, shorts, leads = ({key: read_two_port(Path(path)) for key, path in own.items()} for own in dummies)
+    lead_open = read_two_port(Path(files.lead_open)) if files.lead_open else None
+    fixture = Fixture(read_networks(Path(files.probe)), probe_delay, opens, shorts, leads, lead_open)
+    return Measurements({name: read_two_port(Path(path)) for name, path in paths.items()}, fixture)
 
 
 def process(
@@ -105,8 +161,8 @@ def process(
     """All the arithmetic; nothing is written yet."""
     configurations, notices = oriented(measurements.configurations)
     grid = _grid(configurations, measurements.fixture.networks, settings.method)
-    facts = identify(configurations, grid.bias, geometry, temp)
-    settings = settings.for_size(facts.geometry)
+    metadata = identify(configurations, grid.bias, geometry, temp)
+    settings = settings.for_size(metadata.geometry)
     try:
         with np.errstate(divide="raise", over="raise", invalid="raise"):
             bare = strip(grid, measurements.fixture)
@@ -115,9 +171,17 @@ def process(
         cause = "the configurations and the probe give a singular network; check that each is the right file"
         raise InputError(cause, configurations["gd"].file) from error
     device = ThreePort(
-        facts.polarity, facts.geometry, facts.temp, grid.bias, grid.freq, found.y, found.resistances, out
+        metadata.polarity,
+        metadata.geometry,
+        metadata.temp,
+        grid.bias,
+        grid.freq,
+        found.y,
+        found.resistances,
+        out,
+        metadata.flavour,
     )
-    notices += [*facts.notices, *grid.notices, *bare.notices, *_doubts(device, found)]
+    notices += [*metadata.notices, *grid.notices, *bare.notices, *_doubts(device, found)]
     return ThreePortResult(device, found, bare.terminations, measurements.hashes(), notices)
 
 

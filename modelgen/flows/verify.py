@@ -1,90 +1,89 @@
-"""``modelgen verify``: any library against measurements, rings, spot targets and model QA."""
+"""``modelgen verify``: any library against measurements, rings, specs and model QA."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Polarity
-from modelgen.data.hashing import file_hashes
-from modelgen.data.load import load
-from modelgen.data.ring_table import read_rings
-from modelgen.data.rings import MeasuredRing
-from modelgen.data.spots import Spot, read_spots
-from modelgen.data.threeport import ThreePort, read_three_port
-from modelgen.data.two_ports import RfDataset
+from modelgen.data.devices import DeviceType, Polarity
+from modelgen.data.per_type import PerType
 from modelgen.errors import InputError
-from modelgen.flows.capacitances import capacitance_supplement
-from modelgen.flows.qa import qa_supplement
-from modelgen.flows.rf import measured_two_ports, verify_rf
-from modelgen.flows.rings import verify_rings
-from modelgen.flows.subjects import (
-    Coverage,
-    Scope,
-    coverage,
-    following_temperature,
-    holds,
-    reception_checks,
-    subject,
-)
-from modelgen.flows.threeport_verify import verify_three_port
-from modelgen.library.deck import listing
-from modelgen.library.dut import Dut
-from modelgen.library.foreign import Library, Transistor
-from modelgen.output import refuse_overwriting
-from modelgen.report.iv import comparison_sections
-from modelgen.report.page import Supplement
-from modelgen.report.verification import OUTPUTS, Verification, spot_section, write_verification
+from modelgen.flows import assessment
+from modelgen.flows.fit_result import FitResult, on_disk
+from modelgen.flows.read import Data, read, split_data
+from modelgen.flows.verify_devices import Candidate, find_candidates, simulable
+from modelgen.library.foreign import Library
+from modelgen.library.matching import own_types
+from modelgen.output import make_folder, refuse_overwriting, write_json, write_text
+from modelgen.paths import PathLike, optional_path, path_list
+from modelgen.readers.hashing import file_hashes
+from modelgen.report.junit import junit_xml
+from modelgen.report.notebook import fragment
+from modelgen.report.page import write_page
+from modelgen.report.verification import verification_sections, verification_summary
+from modelgen.results.parts import Part
+from modelgen.results.verification import VerificationRecord
+from modelgen.screening.device_types import with_labels_shared
 from modelgen.spice.pool import Pool
-from modelgen.verify.agreement import iv_checks
-from modelgen.verify.checks import Check
-from modelgen.verify.compare import FIGURES, Comparison, compare, error_floor, mean_figures
-from modelgen.verify.spots import measure_spot
-from modelgen.verify.tolerances import Limits, limits_of, read_limits
+from modelgen.verify.checks import tally
+from modelgen.verify.judging import as_asked, gaps
+from modelgen.verify.limits import DEFAULTS, Limits, stated_limits
+from modelgen.verify.loading import loading_checks
+from modelgen.verify.scope import Scope, qa_device
+
+_OUTPUTS = ("report.html", "result.json", "junit.xml")
 
 
-@dataclass(frozen=True)
-class _Evidence:
-    """Everything that the library is held against."""
+class Verification(VerificationRecord):
+    """A verdict on a library. It displays itself in Jupyter.
 
-    data: RfDataset
-    rings: Sequence[MeasuredRing]
-    spots: Sequence[Spot]
-    three_port: ThreePort | None
+    Attributes
+    ----------
+    passed
+        Whether something was checked, and no check failed.
+    checks
+        Each with its ``group``, ``name``, ``passed``, ``value``, ``limit``, ``detail`` and ``evaluated``.
+    notices
+        What deserves a look.
 
-    @property
-    def polarities(self) -> set[Polarity]:
-        parts = {polarity: self.data.of(polarity) for polarity in Polarity}
-        needed = {
-            p for p, own in parts.items() if self.rings or own.devices or own.capacitances or own.diodes
-        }
-        needed |= {self.three_port.polarity} if self.three_port else set()
-        return needed | {spot.polarity for spot in self.spots} | set(self.data.rf_polarities)
+    Examples
+    --------
+    >>> verdict = api.verify("out/demo", "wafer/nmos_w10u_l1u_27C_idvg.mdm", qa=False)
+    >>> [check.name for check in verdict.checks if not check.evaluated]
+    ['gds, mean']
+    >>> verdict.save("out/verdict").name
+    'report.html'
+    """
 
+    def save(self, out: PathLike) -> Path:
+        """Write ``report.html``, ``result.json`` and ``junit.xml`` in ``out``; return the report's path."""
+        _refuse_overwriting(Path(out), self.data)
+        page, figures, junit = (Path(out, name) for name in _OUTPUTS)
+        write_json(figures, self.to_json())
+        write_text(junit, junit_xml(self.library.name, self.checks))
+        self.out = Path(out)
+        return write_page(page, f"Verification of {self.library.name}", verification_sections(self))
 
-@dataclass(frozen=True)
-class _Candidate:
-    """One device of the library."""
+    def __repr__(self) -> str:
+        return f"<Verification of {self.library.name}: {tally(self.checks)}>"
 
-    device: Transistor
-    dut: Dut
-    rf_dut: Dut
-    coverage: Coverage
+    def _repr_html_(self) -> str:
+        return fragment(f"Verification of {self.library.name}", verification_summary(self))
 
 
 def verify(
-    library: Path,
-    paths: Sequence[Path],
-    out: Path,
+    library: PathLike | FitResult,
+    paths: Data = (),
+    out: PathLike | None = None,
     *,
     section: str | None = None,
-    nmos: str | None = None,
-    pmos: str | None = None,
-    rings: Path | None = None,
-    targets: Path | None = None,
-    three_port: Path | None = None,
-    tolerances: Path | None = None,
+    nmos: PerType[str] | None = None,
+    pmos: PerType[str] | None = None,
+    rings: PathLike | None = None,
+    targets: PathLike | None = None,
+    three_port: PathLike | None = None,
+    tolerances: PathLike | None = None,
     limits: Mapping[str, object] | None = None,
     scope: Scope | None = None,
     qa: bool = True,
@@ -93,198 +92,152 @@ def verify(
     exclude: Sequence[str] = (),
     jobs: int | None = None,
 ) -> Verification:
-    """Judge a library, and write ``report.html``, ``result.json`` and ``junit.xml`` in ``out``.
+    """Judge any library against measurements and model QA. A failed check raises nothing.
 
-    ``paths`` are measurements, and may be empty. ``limits`` are by name, such as ``{"iv.on": 5}``, and
-    replace those of the ``tolerances`` file. A failed check raises nothing: see ``Verification.passed``.
+    Parameters
+    ----------
+    library
+        A SPICE library or model file, a fit's folder, or a fit's result.
+    paths
+        Measurements: files, folders, project files and Datasets; none, one or many.
+    out
+        The folder for ``report.html``, ``result.json`` and ``junit.xml``. Without one, nothing is written.
+    section
+        The library's section, or several with commas; by default the typical one.
+    nmos, pmos
+        The device's name in the library, if it has several; or a dict of names by device type.
+    rings, targets, three_port, temp, keep, exclude
+        As in ``read``.
+    tolerances, limits
+        A TOML file of limits, and limits by name that win over it, such as ``{"iv.on": 5, "qa.symmetry":
+        "off"}``.
+    scope
+        The range that model QA covers.
+    qa
+        Whether to run model QA.
+    jobs
+        How many simulator processes to run; by default one a core.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> api.verify("out/demo/model.lib", "wafer", limits={"iv.on": 8}, qa=False).passed
+    True
     """
-    chosen = read_limits(tolerances, limits)
-    source = Library.read(library / "model.lib" if (library / "model.lib").is_file() else library, section)
-    evidence = _Evidence(
-        _measurements(paths, temp, keep, exclude),
-        read_rings(rings, temp) if rings else (),
-        read_spots(targets, temp) if targets else (),
-        read_three_port(three_port) if three_port else None,
-    )
-    if not (qa or evidence.polarities):
-        raise InputError("without model QA and without measurements there is nothing to verify", "--no-qa")
-    names = {Polarity.N: nmos, Polarity.P: pmos}
-    devices, notices = _devices(source, names, evidence.polarities)
-    candidates = {
-        polarity: _candidate(source, device, evidence.data, scope or Scope(), named=bool(names[polarity]))
-        for polarity, device in devices.items()
-    }
-    subjects = [subject(source, c.device, c.coverage.grid) for c in candidates.values() if qa]
-    tables = [
-        *filter(None, (rings, targets, tolerances)),
-        *(evidence.three_port.files if evidence.three_port else ()),
+    stated = stated_limits(optional_path(tolerances), limits)
+    with on_disk(library) as path:
+        source = Library.read(path / "model.lib" if (path / "model.lib").is_file() else path, section)
+        data = _measurements(
+            paths, temp=temp, keep=keep, exclude=exclude, rings=rings, targets=targets, three_port=three_port
+        )
+        if not (qa or data.all_types):
+            raise InputError(
+                "without model QA and without measurements there is nothing to verify", "--no-qa"
+            )
+        # If the library has a plain nfet beside others, unlabelled specs and rings are of that one.
+        written = own_types(source)
+        shared = [
+            p for p in Polarity if DeviceType(p) not in written or sum(k.polarity is p for k in written) < 2
+        ]
+        data = with_labels_shared(data, shared)
+        candidates, notices = find_candidates(
+            source, {Polarity.N: nmos, Polarity.P: pmos}, data, scope or Scope()
+        )
+        examined = [qa_device(source, c.device, c.range.grid) for c in _distinct(candidates) if qa]
+        files = [*source.deck.files, *path_list(filter(None, [tolerances]))]
+        data = replace(data, hashes={**file_hashes(files), **data.hashes})
+        if out is not None:
+            _refuse_overwriting(Path(out), data)
+            make_folder(Path(out))
+        chosen = {**DEFAULTS, **stated}
+        with Pool(jobs) as pool:
+            loading = [
+                k
+                for c in _distinct(candidates)
+                for k in loading_checks(pool, source, c.device, c.range.grid, chosen)
+            ]
+            usable, refused = simulable(pool, candidates, data)
+            parts = [Part(checks=[*loading, *refused]), *_comparisons(pool, candidates, usable, chosen)]
+            parts += [assessment.qa_part(pool, examined, chosen)] if qa else []
+            version = pool.version
+    parts = [replace(part, checks=as_asked(part.checks, stated)) for part in parts]
+    demanded = [name.lower() for name in limits or ()]
+    parts.append(Part(checks=gaps([check for part in parts for check in part.checks], stated, demanded)))
+    notices += [
+        f"{check.group.split()[-1]}: {check.name}: {check.detail}" for check in loading if check.value
     ]
-    hashes = file_hashes([*source.deck.files, *tables])
-    data = replace(evidence.data, hashes={**hashes, **evidence.data.hashes})
-    _refuse_overwriting(out, data)
-
-    with Pool(jobs) as pool:
-        reception = [
-            check
-            for c in candidates.values()
-            for check in reception_checks(pool, source, c.device, c.coverage.grid, chosen)
-        ]
-        parts = [
-            Supplement("reception", {}, checks=reception),
-            *_comparisons(pool, candidates, evidence, chosen),
-        ]
-        parts += [qa_supplement(pool, subjects, limits_of(chosen, "qa"))] if qa else []
-        version = pool.version
-    notices += [f"{c.group.split()[-1]}: {c.name}: {c.detail}" for c in reception if c.value]
-    notices += [_guess_notice(c) for c in candidates.values() if qa and c.coverage.source.startswith("guess")]
-    found = {polarity.value: device.symbol.name for polarity, device in devices.items()}
-    notices = [*source.notices, *notices, *data.notices]
-    result = Verification(out, source.deck.path, source.section, found, parts, data, chosen, notices, version)
-    write_verification(result)
+    notices += [_guess_notice(c) for c in _distinct(candidates) if qa and c.range.source.startswith("guess")]
+    names = {
+        str(key): candidates[kind].device.symbol.name
+        for kind, key in assessment.result_keys(candidates).items()
+    }
+    file = Path("model.lib") if isinstance(library, FitResult) else source.deck.path
+    result = Verification(
+        None,
+        file,
+        source.section,
+        names,
+        parts,
+        data,
+        chosen,
+        [*source.notices, *notices, *data.notices],
+        version,
+    )
+    if out is not None:
+        result.save(out)
     return result
 
 
-def _measurements(
-    paths: Sequence[Path], temp: float | None, keep: Sequence[str], exclude: Sequence[str]
-) -> RfDataset:
-    if not paths:
-        return RfDataset()
-    data = measured_two_ports(load(paths, temp, keep=keep, exclude=exclude))
+def _measurements(paths: Data, **options: Any) -> Dataset:
+    files, parts = split_data(paths)
+    data = read([*files, *parts], **options)
     # A job that compared nothing must not pass.
-    if not (data.devices or data.capacitances or data.diodes or data.two_ports):
+    if files and not (data.devices or data.capacitances or data.diodes or data.two_ports):
         reason = "".join(f"; {item.file.name}: {item.reason}" for item in data.excluded[:1])
-        raise InputError(f"holds no usable measurements{reason}", paths[0])
+        raise InputError(f"holds no usable measurements{reason}", files[0])
+    if parts and not data.all_types:
+        raise InputError("the Dataset holds no measurements")
     return data
 
 
-def _devices(
-    library: Library, names: Mapping[Polarity, str | None], needed: set[Polarity]
-) -> tuple[dict[Polarity, Transistor], list[str]]:
-    """A polarity that was neither named nor measured is examined too, if the library has just one."""
-    wanted = needed | {polarity for polarity, name in names.items() if name}
-    devices = {}
-    notices: list[str] = []
-    for polarity in Polarity:
-        known = library.names(polarity)
-        if polarity in wanted or len(known) == 1 or (known and not wanted):
-            devices[polarity] = library.transistor(polarity, names[polarity])
-            notices += devices[polarity].notices
-        elif known:
-            notices.append(
-                f"no {polarity.name}MOS was examined; choose with --{polarity} from {listing(known)}"
-            )
-    if not devices:
-        where = f" in section {library.section}" if library.section else ""
-        cause = f"has no MOS .model and no transistor subcircuit with parameters w and l{where}"
-        raise InputError(cause, library.deck.path)
-    return devices, notices
+def _distinct(candidates: Mapping[DeviceType, Candidate]) -> list[Candidate]:
+    """Two types may be compared with one device, which is examined once."""
+    return list({candidate.device.symbol.name: candidate for candidate in candidates.values()}.values())
 
 
-def _candidate(library: Library, device: Transistor, data: Dataset, scope: Scope, named: bool) -> _Candidate:
-    rf_name = f"{device.symbol.name}_rf"
-    has_rf = not named and rf_name in library.definitions.by_name
-    rf = library.transistor(device.symbol.polarity, rf_name) if has_rf else device
-    duts = following_temperature(library, device), following_temperature(library, rf)
-    return _Candidate(device, *duts, coverage(library, device, data, scope))
+def _comparisons(
+    pool: Pool, candidates: Mapping[DeviceType, Candidate], data: Dataset, limits: Limits
+) -> Iterator[Part]:
+    duts = {kind: candidate.dut for kind, candidate in candidates.items()}
+    rf_duts = {kind: candidate.rf_dut for kind, candidate in candidates.items()}
+    if data.devices:
+        yield assessment.iv_part(pool, duts, data, limits)
+    if data.capacitances or data.diodes:
+        yield assessment.capacitance_part(pool, duts, data, limits)
+    if data.two_ports:
+        yield assessment.rf_part(pool, rf_duts, data, limits)
+    for measured in data.three_ports:
+        yield assessment.three_port_part(pool, rf_duts[measured.type], measured, limits)
+    if data.rings:
+        yield assessment.ring_part(pool, duts, data.rings, limits)
+    if data.specs:
+        supplies = {kind: candidate.range.vdd for kind, candidate in candidates.items()}
+        yield assessment.spec_part(pool, duts, rf_duts, supplies, data, limits)
 
 
 def _refuse_overwriting(out: Path, data: Dataset) -> None:
-    refuse_overwriting((out / name for name in OUTPUTS), data.hashes)
+    refuse_overwriting((out / name for name in _OUTPUTS), data.hashes)
     if (out / "model.lib").exists() and (out / "result.json").exists() and not (out / "junit.xml").exists():
         raise InputError(
             "holds a fit, whose result and report would be overwritten; choose another --out", out
         )
 
 
-def _guess_notice(candidate: _Candidate) -> str:
+def _guess_notice(candidate: Candidate) -> str:
     return (
-        f"{candidate.device.symbol.name}: model QA covers {candidate.coverage.grid}, partly guessed from the "
+        f"{candidate.device.symbol.name}: model QA covers {candidate.range.grid}, partly guessed from the "
         "card; --vdd, --lengths, --widths and --temps set the range"
     )
-
-
-def _comparisons(
-    pool: Pool, candidates: Mapping[Polarity, _Candidate], evidence: _Evidence, limits: Limits
-) -> Iterator[Supplement]:
-    data, duts = evidence.data, {polarity: candidate.dut for polarity, candidate in candidates.items()}
-    if data.devices:
-        yield _iv(pool, candidates, data, limits)
-    if data.capacitances or data.diodes:
-        yield capacitance_supplement(
-            pool, duts, data, gate_limit=limits["cv.gate"], junction_limit=limits["cv.junction"]
-        )
-    if data.two_ports:
-        yield _two_ports(pool, candidates, data, limits)
-    if measured := evidence.three_port:
-        dut = candidates[measured.polarity].rf_dut
-        yield verify_three_port(
-            pool, dut, measured, y_limit=limits["three_port.y"], charge_limit=limits["three_port.charge"]
-        )
-    if evidence.rings:
-        yield verify_rings(
-            pool, duts, evidence.rings, mean_limit=limits["rings.mean"], worst_limit=limits["rings.worst"]
-        )
-    if evidence.spots:
-        yield _spots(pool, candidates, evidence.spots, limits)
-
-
-def _iv(pool: Pool, candidates: Mapping[Polarity, _Candidate], data: Dataset, limits: Limits) -> Supplement:
-    floor = error_floor(data.devices)
-    everything: list[Comparison] = []
-    checks: list[Check] = []
-    figures: dict[str, object] = {"error_floor": floor}
-    summary = []
-    for polarity in data.polarities:
-        candidate, measured = candidates[polarity], data.of(polarity).devices
-        name = candidate.device.symbol.name
-        inside = [device for device in measured if holds(candidate.device, device.geometry)]
-        if outside := list(dict.fromkeys(d.geometry.label for d in measured if d not in inside)):
-            detail = f"no bin holds {listing(outside)}"
-            checks.append(
-                Check(f"I-V {name}", "covers the measured sizes", False, len(outside), 0, "", detail)
-            )
-        if not inside:
-            continue
-        comparisons = compare(pool, candidate.dut, inside, floor)
-        everything += comparisons
-        checks += iv_checks(name, comparisons, limits)
-        means = mean_figures(comparisons)
-        figures[polarity.value] = {"errors": means, "devices": [_device_json(c) for c in comparisons]}
-        errors = ", ".join(
-            f"{n} {mean:.3g} {FIGURES[n][0]}" for n, mean in means.items() if math.isfinite(mean)
-        )
-        summary.append(f"{name} against {len(inside)} measured devices: {errors}")
-    return Supplement("iv", figures, comparison_sections(everything), summary, checks)
-
-
-def _two_ports(
-    pool: Pool, candidates: Mapping[Polarity, _Candidate], data: RfDataset, limits: Limits
-) -> Supplement:
-    s_limit, ft_limit = (math.inf if limit is None else limit for limit in (limits["rf.s"], limits["rf.ft"]))
-    duts = {polarity: candidate.rf_dut for polarity, candidate in candidates.items()}
-    part = verify_rf(pool, duts, data, s_limit=s_limit, ft_limit=ft_limit)
-    checks = [replace(c, passed=None, limit=None) if c.limit == math.inf else c for c in part.checks]
-    return replace(part, checks=checks)
-
-
-def _device_json(comparison: Comparison) -> dict[str, object]:
-    device = comparison.device
-    size = {name: getattr(device.geometry, name) for name in ("w", "l", "nf", "m")}
-    return size | {
-        "temp": device.temp,
-        "site": device.site,
-        "files": device.files,
-        "errors": comparison.figures,
-    }
-
-
-def _spots(
-    pool: Pool, candidates: Mapping[Polarity, _Candidate], spots: Sequence[Spot], limits: Limits
-) -> Supplement:
-    results = []
-    for spot in spots:
-        candidate = candidates[spot.polarity]
-        dut = candidate.rf_dut if spot.quantity == "ft" else candidate.dut
-        results.append(measure_spot(pool, dut, spot, candidate.coverage.vdd, limits))
-    figures = {"rows": [asdict(result) for result in results]}
-    return Supplement("targets", figures, [spot_section(results)], checks=[r.check for r in results])

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from modelgen.data.text import read_text
 from modelgen.errors import InputError
+from modelgen.readers.text import read_text
 
 MAX_DEPTH = 20
 """Of files and sections within each other."""

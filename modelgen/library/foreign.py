@@ -118,12 +118,15 @@ class Library:
         return self._of(self.deck, section)
 
     def names(self, polarity: Polarity) -> list[str]:
+        """The devices to choose from when none is named: nfet or pfet if it is there, and else all."""
+        names = self.all_names(polarity)
+        return [polarity.subcircuit] if polarity.subcircuit in names else names
+
+    def all_names(self, polarity: Polarity) -> list[str]:
         """The devices of one polarity. A card or subcircuit that another device wraps is left out."""
         devices = [d for d in self.definitions.items if self._polarity(d) is polarity]
         inner = {name for d in devices for line in d.walk() for name in _called(line)}
-        subcircuits = [d.name for d in devices if d.kind == ".subckt"]
-        if polarity.subcircuit in subcircuits:
-            return [polarity.subcircuit]
+        inner -= {(".subckt", polarity.subcircuit)}
         names = [stem(d.name) for d in devices if (d.kind, stem(d.name)) not in inner]
         return list(dict.fromkeys(names))
 
@@ -139,7 +142,7 @@ class Library:
             d for n in names for d in self.definitions.by_name.get(n, ()) if d.kind in (".subckt", ".model")
         ]
         if not found:
-            known = listing(self.names(polarity))
+            known = listing(self.all_names(polarity))
             where = f" in section {self.section}" if self.section else ""
             raise InputError(
                 f"has no {kind} {name or 'device'}{where}" + (known and f"; it has {known}"), path

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from modelgen.arrays import Floats
 from modelgen.library.writer import device_text, model_values
 from modelgen.models.card import Card
-from modelgen.models.corner import drive_powers
+from modelgen.models.corner import drive_powers, threshold_sign
 from modelgen.resources import render, spice_number
 
 SECTION = "mc"
@@ -25,5 +25,5 @@ def _random_values(card: Card) -> dict[str, str]:
         for name, power in drive_powers(card).items()
         if name in typical
     }
-    threshold, sign = card.family.definition.variation.threshold, "+" if card.polarity.sign > 0 else "-"
+    threshold, sign = card.family.roles.threshold, "+" if threshold_sign(card) > 0 else "-"
     return values | {threshold: f"({typical[threshold]}){sign}mc_{card.subcircuit}_vth"}

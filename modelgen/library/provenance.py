@@ -4,11 +4,15 @@ from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
 
-from modelgen.data.text import read_text
 from modelgen.library.writer import device_text
 from modelgen.models.card import Card
+from modelgen.readers.text import read_bytes, read_text
 
 SIGNATURE = "SPICE library written by modelgen"
+
+
+def is_written_by_modelgen(library: Path) -> bool:
+    return library.is_file() and SIGNATURE.encode() in read_bytes(library)[:100]
 
 
 def read_header(library: Path) -> list[str]:

@@ -9,7 +9,7 @@ from modelgen.library.dut import Dut, Symbol
 from modelgen.models.card import Card
 from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.models.temperature import apply_vsat_law
-from modelgen.resources import render, spice_number
+from modelgen.resources import render, render_own, spice_number
 
 
 def model_values(card: Card, temp: float | None = None) -> dict[str, float | str]:
@@ -27,12 +27,25 @@ def model_values(card: Card, temp: float | None = None) -> dict[str, float | str
 def device_text(
     card: Card, temp: float | None = None, overrides: Mapping[str, float | str] | None = None
 ) -> str:
-    """One polarity's subcircuit and card: for any temperature, or frozen at ``temp`` in kelvin."""
-    assignments = [
-        f"{name}={{{value}}}" if isinstance(value, str) else f"{name}={spice_number(value)}"
+    """One device type's subcircuit and card: for any temperature, or frozen at ``temp`` in kelvin."""
+    definition = card.family.definition
+    texts = {
+        name: f"{{{value}}}" if isinstance(value, str) else spice_number(value)
         for name, value in (model_values(card, temp) | dict(overrides or {})).items()
-    ]
-    return render("templates", card.family.definition.template, card=card, temp=temp, assignments=assignments)
+    }
+    context = {
+        "card": card,
+        "temp": temp,
+        "assignments": [f"{name}={text}" for name, text in texts.items()],
+        "copies": [
+            f"{copy}={texts[name]}"
+            for copy, name in definition.copies.items()
+            if copy not in texts and name in texts
+        ],
+    }
+    if definition.template_text is None:
+        return render("templates", definition.template, **context)
+    return render_own(definition.template_text, definition.template, **context)
 
 
 def library_text(sections: Mapping[str, Sequence[str]], header: Sequence[str] = ()) -> str:
@@ -53,6 +66,11 @@ def section_text(library: str, section: str) -> str:
 
 def card_symbol(card: Card) -> Symbol:
     return Symbol(card.subcircuit, card.polarity)
+
+
+def written_dut(card: Card, text: str) -> Dut:
+    """The card's device in the text of a library's section, which is then simulated exactly as it is."""
+    return Dut(card_symbol(card), lambda _: text)
 
 
 def card_dut(card: Card, dc_only: bool = False) -> Dut:

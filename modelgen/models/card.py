@@ -1,19 +1,20 @@
-"""A card: one polarity's parameter values in one family."""
+"""A card: one device type's parameter values in one family."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
 
-from modelgen.data.devices import Polarity
-from modelgen.models.family import Family, get_family
+from modelgen.data.devices import DeviceType, OfType, Polarity
+from modelgen.models.family import Family
+from modelgen.models.family_files import stored_family
 from modelgen.models.parameters import Parameter, Process
 
 VsatLaw = Literal["linear", "exponential"]
 
 
 @dataclass(frozen=True)
-class Card:
+class Card(OfType):
     """Values are as SPICE reads them: a PMOS has a negative ``vth0``. A size term left out is zero."""
 
     family: Family
@@ -22,15 +23,17 @@ class Card:
     tnom: float
     values: Mapping[str, float]
     vsat_law: VsatLaw = "linear"
+    flavour: str = ""
 
     @classmethod
-    def default(cls, family: Family, polarity: Polarity, process: Process, tnom: float) -> "Card":
-        values = {name: p.default for name, p in _parameters(family, process, polarity).items()}
-        return cls(family, polarity, process, tnom, values)
+    def default(cls, family: Family, kind: DeviceType | Polarity, process: Process, tnom: float) -> "Card":
+        kind = DeviceType(kind) if isinstance(kind, Polarity) else kind
+        values = {name: p.default for name, p in _parameters(family, process, kind.polarity).items()}
+        return cls(family, kind.polarity, process, tnom, values, flavour=kind.flavour)
 
     @property
     def subcircuit(self) -> str:
-        return self.polarity.subcircuit + self.family.definition.suffix
+        return self.type.name + "_rf" * self.family.is_rf
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:
@@ -48,8 +51,9 @@ class Card:
 
     def size_factors(self, l: float, finger: float) -> dict[str, float]:
         """What multiplies the ``l``, ``w`` and ``p`` terms at one drawn size."""
-        per_length = 1e-6 / (l - 2 * self.values.get("lint", 0.0))
-        per_width = 1e-6 / (finger - 2 * self.values.get("wint", 0.0))
+        roles = self.family.roles
+        per_length = 1e-6 / (l - 2 * self.values.get(roles.length_offset or "", 0.0))
+        per_width = 1e-6 / (finger - 2 * self.values.get(roles.width_offset or "", 0.0))
         return {"l": per_length, "w": per_width, "p": per_length * per_width}
 
     def at_size(self, name: str, l: float, finger: float) -> float:
@@ -60,6 +64,12 @@ class Card:
         return self.values[name] + sum(self.values.get(p + name, 0.0) * f for p, f in factors.items())
 
     def to_json(self) -> dict[str, Any]:
+        """A user's family is stored whole, so that the card opens without its files."""
+        own = (
+            {}
+            if self.family.built_in
+            else {"definition": self.family.definition.model_dump(exclude={"rf"}), "is_rf": self.family.is_rf}
+        )
         return {
             "family": self.family.name,
             "options": dict(self.family.definition.options),
@@ -68,15 +78,18 @@ class Card:
             "tnom": self.tnom,
             "vsat_law": self.vsat_law,
             "values": dict(self.values),
+            **({"flavour": self.flavour} if self.flavour else {}),
+            **own,
         }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Card":
         """The inverse of ``to_json``. A parameter that the family has gained since takes its default."""
-        family, process = get_family(stored["family"]), Process(**stored["process"])
+        family = stored_family(stored["family"], stored.get("definition"), stored.get("is_rf", False))
         for name in stored["values"]:
             family.check_name(name)
-        card = cls.default(family, Polarity(stored["polarity"]), process, float(stored["tnom"]))
+        kind = DeviceType(Polarity(stored["polarity"]), stored.get("flavour", ""))
+        card = cls.default(family, kind, Process(**stored["process"]), float(stored["tnom"]))
         return replace(card.updated(stored["values"]), vsat_law=stored["vsat_law"])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
-from modelgen.models.temperature import vsat_at
+from modelgen.models.temperature import has_vsat_laws, vsat_at
 
 CORNERS = ("tt", "ff", "ss", "fs", "sf")
 """The first letter is the NMOS, the second the PMOS."""
@@ -32,17 +32,22 @@ def speed(corner: str, polarity: Polarity) -> int:
 
 def drive_powers(card: Card) -> Mapping[str, int]:
     """The power of ``Shift.drive`` in each value that it scales, size terms included."""
-    variation, terms = card.family.definition.variation, card.family.size_terms
-    powers = dict.fromkeys(variation.with_drive, 1) | dict.fromkeys(variation.against_drive, -1)
+    roles, terms = card.family.roles, card.family.size_terms
+    powers = dict.fromkeys(roles.with_drive, 1) | dict.fromkeys(roles.against_drive, -1)
     bases = {name: terms[name][1] if name in terms else name for name in card.values}
     return {name: powers[base] for name, base in bases.items() if base in powers}
 
 
+def threshold_sign(card: Card) -> int:
+    """Which way the threshold parameter goes for a slower device."""
+    return card.polarity.sign if card.family.parameters[card.family.roles.threshold].signed else 1
+
+
 def shifted(card: Card, shift: Shift) -> Card:
     """The card at a corner."""
-    threshold = card.family.definition.variation.threshold
+    threshold = card.family.roles.threshold
     values = {name: card.values[name] * shift.drive**power for name, power in drive_powers(card).items()}
-    return card.updated(values | {threshold: card.values[threshold] + card.polarity.sign * shift.threshold})
+    return card.updated(values | {threshold: card.values[threshold] + threshold_sign(card) * shift.threshold})
 
 
 def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None:
@@ -54,9 +59,9 @@ def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None
     field = (np.linspace(vth, vdd, 20) + offset) / process.tox
     for l, w in product((process.lmin, process.lmax), (process.wmin, process.wmax)):
         size = f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
-        if "at" in card.values and (vsat := vsat_at(card, temp, l, w)) <= 0:
+        if has_vsat_laws(card) and (vsat := vsat_at(card, temp, l, w)) <= 0:
             return f"the saturation velocity is not positive ({vsat:.3g} m/s at {size})"
-        if "ua1" in card.values:
+        if {"ua", "ub", "ua1", "ub1"} <= card.values.keys():
             excess = temp / card.tnom - 1
             ua, ub = (card.at_size(n, l, w) + card.at_size(f"{n}1", l, w) * excess for n in ("ua", "ub"))
             if np.min(1 + ua * field + ub * field**2) <= 0:

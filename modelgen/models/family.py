@@ -1,66 +1,96 @@
-"""Model families. A family is data: parameter tables, recipes and a template, named in ``families/``."""
+"""A model family: its parameters and their roles, its recipe, and the template of its card."""
 
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
-from pydantic import RootModel
-
-from modelgen.data.settings import Strict, read_toml
 from modelgen.errors import InputError
 from modelgen.models.parameters import SIZE_PREFIXES, Parameter
+from modelgen.models.recipe import Recipe, Stage
+from modelgen.readers.settings import Strict, parse_toml
 
-_HERE = Path(__file__).parent
 
+class Roles(Strict):
+    """Which parameters do the jobs that every family has. Code outside ``models`` asks for these."""
 
-class Variation(Strict):
-    """Which parameters follow the process from die to die. The defaults suit BSIM3 and BSIM4.
-
-    Multiplying ``with_drive`` by a factor and dividing ``against_drive`` by it should multiply the drain
-    current by that factor at every size, bias and temperature. Size terms go with their parameters.
-    """
-
-    threshold: str = "vth0"
+    threshold: str
     """A corner adds to it, away from zero for a slow device."""
-    with_drive: list[str] = ["u0", "vsat", "at"]
-    against_drive: list[str] = ["rdsw", "prt"]
-    per_die: list[str] = ["vth0", "u0", "vsat", "rdsw", "k1", "nfactor", "eta0"]
+    mobility: str | None = None
+    velocity: str | None = None
+    oxide: str | None = None
+    length_offset: str | None = None
+    """The length lost on each side of the channel."""
+    width_offset: str | None = None
+    with_drive: list[str] = []
+    against_drive: list[str] = []
+    """Multiplying ``with_drive`` by a factor and dividing these by it multiplies the current by that factor,
+    at every size, bias and temperature."""
+    per_die: list[str] = []
     """What ``modelgen batch`` fits again on each die."""
+    saturation: list[str] = []
+    """What makes a plain card follow the currents of its RF subcircuit."""
+    gate_edge: list[str] = []
+    """Overlap and fringe capacitances."""
+    junction: list[str] = []
+    """Zero-bias capacitances of the source and drain junctions."""
+    charge_onset: str | None = None
+    """Shifts the threshold of the channel's charge, and of no current."""
+
+    @property
+    def names(self) -> list[str]:
+        values = self.model_dump(exclude_none=True).values()
+        return [name for value in values for name in ([value] if isinstance(value, str) else value)]
 
 
 class Definition(Strict):
-    """The contents of ``families/NAME.toml``."""
+    """A family whole, with all that its files name read in. ``docs/families.md`` explains the keys."""
 
     title: str
     template: str
-    """In ``templates/``: one polarity's subcircuit and card."""
-    tables: list[str]
-    """In ``tables/``. A later table's row replaces an earlier one's."""
-    recipes: list[str]
-    """In ``recipes/``. Their stages, in this order, are the default recipe."""
-    seeds: list[str]
-    """Modules of ``modelgen.fit.seeds`` that take starting values from the data, in this order."""
-    options: dict[str, int | str] = {}
-    """Level, version and selectors, written first on the card."""
+    """The name of one of modelgen's templates, or of the user's."""
+    template_text: str | None = None
+    """The user's template."""
+    parameters: dict[str, Parameter]
+    recipe: str
+    """The default stages, as TOML."""
+    seeds: list[str] = ["threshold"]
+    options: dict[str, int | float | str] = {}
     dc_only: dict[str, float] = {}
-    """Values that switch off what a DC sweep does not need."""
-    suffix: str = ""
-    """Added to ``nfet`` and ``pfet``."""
-    variation: Variation = Variation()
+    copies: dict[str, str] = {}
+    roles: Roles
+    rf: "Definition | None" = None
+    """The RF subcircuit around it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """A definition with its tables read."""
+    """A definition under its name."""
 
     name: str
     definition: Definition
-    parameters: Mapping[str, Parameter]
+    built_in: bool = True
+    """A stored card names a built-in family, and carries the whole definition of any other."""
+    is_rf: bool = False
 
-    def __reduce__(self) -> tuple[object, tuple[str]]:
-        return get_family, (self.name,)
+    @property
+    def title(self) -> str:
+        return self.definition.title
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return self.definition.parameters
+
+    @property
+    def roles(self) -> Roles:
+        return self.definition.roles
+
+    @cached_property
+    def rf(self) -> "Family | None":
+        """The RF subcircuit around this family, if it has one."""
+        definition = self.definition.rf
+        return Family(f"{self.name}_rf", definition, self.built_in, is_rf=True) if definition else None
 
     @cached_property
     def size_terms(self) -> Mapping[str, tuple[str, str]]:
@@ -70,38 +100,22 @@ class Family:
 
     @property
     def recipe_text(self) -> str:
-        """The default recipe, as TOML."""
-        files = (_HERE / "recipes" / f"{name}.toml" for name in self.definition.recipes)
-        return "\n".join(["format = 1\n", *(file.read_text(encoding="utf-8") for file in files)])
+        """The default recipe as TOML, with the stages of the RF subcircuit."""
+        return "\n".join(
+            ["format = 1\n", self.definition.recipe, *([self.rf.definition.recipe] if self.rf else [])]
+        )
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        return parse_toml(self.recipe_text, Recipe, f"the {self.name} recipe").stage
+
+    def has(self, name: str) -> bool:
+        """Whether that is one of its parameters or size terms."""
+        return name in self.parameters or name in self.size_terms
 
     def check_name(self, name: str, file: Path | str | None = None) -> None:
         """Refuse a name that is not a parameter; ngspice would only warn."""
-        known = [*self.parameters, *self.size_terms]
-        if name not in known:
-            close = difflib.get_close_matches(name.lower(), known, 1)
+        if not self.has(name):
+            close = difflib.get_close_matches(name.lower(), [*self.parameters, *self.size_terms], 1)
             hint = f"; did you mean '{close[0]}'?" if close else ""
             raise InputError(f"unknown parameter {name!r}{hint}", file)
-
-
-def family_names() -> list[str]:
-    return sorted(path.stem for path in (_HERE / "families").glob("*.toml"))
-
-
-def core_family(name: str | None, where: Path | str | None = "--model") -> Family:
-    """The family that a user names; BSIM3 by default. An RF subcircuit follows from its core."""
-    cores = [known for known in family_names() if not known.endswith("_rf")]
-    if name is not None and name.lower() not in cores:
-        raise InputError(f"unknown model {name!r}; choose from {', '.join(cores)}", where)
-    return get_family((name or "bsim3").lower())
-
-
-@cache
-def get_family(name: str) -> Family:
-    """The family of that name."""
-    if name not in family_names():
-        raise InputError(f"unknown model {name!r}; choose from {', '.join(family_names())}")
-    definition = read_toml(_HERE / "families" / f"{name}.toml", Definition)
-    parameters: dict[str, Parameter] = {}
-    for table in definition.tables:
-        parameters |= read_toml(_HERE / "tables" / f"{table}.toml", RootModel[dict[str, Parameter]]).root
-    return Family(name, definition, parameters)

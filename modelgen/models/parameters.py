@@ -1,11 +1,14 @@
 """A row of a family's parameter table, and the process scales that its numbers are given in."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
-from modelgen.data.devices import Polarity
-from modelgen.data.settings import Strict
+from pydantic import Field, PositiveFloat, model_validator
+
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.readers.settings import Strict
 
 Coverage = Literal["lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "gidl"]
 """What the data must vary, or show, to determine a parameter."""
@@ -16,7 +19,7 @@ SIZE_PREFIXES = ("l", "w", "p")
 
 @dataclass(frozen=True)
 class Process:
-    """The scales of a process, from its measurements. Widths are of one finger."""
+    """One device type's oxide, supply and measured sizes. Widths are of one finger."""
 
     tox: float
     vdd: float
@@ -24,6 +27,13 @@ class Process:
     lmax: float
     wmin: float
     wmax: float
+
+    def including(self, sizes: Iterable[Geometry]) -> "Process":
+        """With the range of sizes widened to hold these."""
+        widths, lengths = zip(
+            (self.wmin, self.lmin), (self.wmax, self.lmax), *((s.finger, s.l) for s in sizes), strict=True
+        )
+        return replace(self, lmin=min(lengths), lmax=max(lengths), wmin=min(widths), wmax=max(widths))
 
 
 class Parameter(Strict):
@@ -35,9 +45,9 @@ class Parameter(Strict):
     pmos: float | None = None
     """The default for PMOS, if it differs."""
     bounds: tuple[float, float]
-    scale: float | None = None
+    scale: PositiveFloat | None = None
     """A change that matters. Without one, the parameter is positive and is fitted as its logarithm."""
-    ratio: float = math.e
+    ratio: float = Field(math.e, gt=1)
     """For such a parameter, the factor that matters."""
     per: dict[Literal["tox", "vdd", "lmin", "wmin"], float] = {}
     """Powers of process scales: ``{tox = 2}`` multiplies default, bounds and scale by tox²."""
@@ -48,6 +58,15 @@ class Parameter(Strict):
     needs: dict[Coverage, int] = {}
     card: bool = True
     """Goes on the ``.model`` line. Otherwise only the template uses it."""
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        low, high = self.bounds
+        if not low < high:
+            raise ValueError("the lower bound must be below the upper")
+        if self.scale is None and low <= 0:
+            raise ValueError("needs a scale, since its bounds do not keep it positive")
+        return self
 
     def for_process(self, process: Process, polarity: Polarity) -> "Parameter":
         """The same parameter in SI numbers."""

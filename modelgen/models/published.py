@@ -6,7 +6,7 @@ from typing import Any, Literal
 from modelgen.constants import ROOM
 from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.resources import resource_dir
 

@@ -12,6 +12,8 @@ velocity is positive at every size and temperature.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.models.card import Card, VsatLaw
@@ -19,6 +21,13 @@ from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.resources import spice_number
 
 LAW_PARAMETERS: Mapping[VsatLaw, tuple[str, ...]] = {"linear": ("at",), "exponential": ("bt", "vsatfloor")}
+_HEADROOM = 0.8
+"""The linear law may take at most this much of vsat at the hottest temperature."""
+
+
+def has_vsat_laws(card: Card) -> bool:
+    """Whether the card's family has the parameters of both laws."""
+    return {"vsat", *LAW_PARAMETERS["linear"], *LAW_PARAMETERS["exponential"]} <= card.parameters.keys()
 
 
 def vsat_at(card: Card, temp: float, l: float, finger: float) -> float:
@@ -44,6 +53,35 @@ def apply_vsat_law(card: Card, temp: float | None) -> Mapping[str, float | str]:
         span, bt, tnom, floor = map(spice_number, (vsat - vsat0, card.values["bt"], card.tnom, vsat0))
         values[name] = f"({span})*exp(-({bt})*((temper+{ZERO_CELSIUS})/{tnom}-1))+({floor})"
     return values
+
+
+def linear_bounds(card: Card, hottest: float) -> dict[str, tuple[float, float]]:
+    """Bounds on ``at`` that keep the velocity of every size positive up to ``hottest``."""
+    low, high = card.parameters["at"].bounds
+    excess = hottest / card.tnom - 1
+    return {"at": (low, min(high, _HEADROOM * min(_velocities(card)) / excess) if excess > 0 else high)}
+
+
+def exponential_like(card: Card) -> Card:
+    """The exponential law with the slope that the card's linear law has at ``tnom``, on a short device."""
+    process = card.process
+    slope = card.at_size("at", process.lmin, process.wmax) / card.at_size("vsat", process.lmin, process.wmax)
+    return replace(card, vsat_law="exponential").seeded({"bt": slope / (1 - card.values["vsatfloor"])})
+
+
+def _velocities(card: Card) -> list[float]:
+    process = card.process
+    sizes = product((process.lmin, process.lmax), (process.wmin, process.wmax))
+    return [card.at_size("vsat", l, w) for l, w in sizes]
+
+
+def law_values(card: Card) -> dict[str, float]:
+    """The parameters of (7) or (8), for the shortest and widest size."""
+    size = card.process.lmin, card.process.wmax
+    vsat = card.at_size("vsat", *size)
+    if card.vsat_law == "linear":
+        return {"vsat": vsat, "at": card.at_size("at", *size)}
+    return {"vsat": vsat, "vsat0": vsat * card.values["vsatfloor"], "bt": card.values["bt"]}
 
 
 def _decay(card: Card, temp: float) -> float:

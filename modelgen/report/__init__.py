@@ -1,1 +1,1 @@
-"""HTML and JSON from results."""
+"""HTML pages and plots, drawn from results."""

@@ -7,19 +7,19 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Polarity
 from modelgen.data.parasitics import CvCurve
 from modelgen.extract.gate import is_capacitor, is_junction
 from modelgen.extract.junction import junction_size, reverse_bias
-from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
-from modelgen.verify.capacitances import CvComparison, DiodeComparison, Parasitics
+from modelgen.results.blocks import Block, Plot, Section, Table, Text, Trace
+from modelgen.targets.cv import CvComparison
+from modelgen.targets.diode import DiodeComparison
+from modelgen.targets.parasitics import Parasitics
 
 _SIMULATED = "Points are measured and lines are simulated."
 
 
-def parasitic_sections(polarity: Polarity, found: Parasitics) -> list[Section]:
+def parasitic_sections(name: str, found: Parasitics) -> list[Section]:
     """A section for each kind of curve that was measured."""
-    name = f"{polarity.name}MOS"
     sections = []
     if found.gate:
         note = f"{_SIMULATED} The error is the RMS difference, in % of the curve's maximum."

@@ -8,8 +8,8 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Curve, Polarity, Terminal
-from modelgen.report.page import IvPlots
-from modelgen.verify.compare import Comparison
+from modelgen.results.blocks import IvPlots
+from modelgen.targets.iv import Comparison
 
 _NAMES = {
     Polarity.N: {"vg": "Vgs", "vd": "Vds", "vb": "Vbs", "id": "Id"},

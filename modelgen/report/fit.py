@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from modelgen.data.units import engineering
-from modelgen.report.inputs import excluded_table, input_blocks
+from modelgen.report.inputs import excluded_table, input_section
 from modelgen.report.iv import (
     CURVE_KEY,
     ERROR_HEADER,
@@ -13,40 +13,38 @@ from modelgen.report.iv import (
     device_section,
     error_cells,
 )
-from modelgen.report.page import Block, Section, Table, Text, write_page
 from modelgen.report.parameters import parameter_section, stage_section
-from modelgen.report.result import FitResult, FittedCard, tool_versions
-from modelgen.verify.compare import FIGURES, Comparison
+from modelgen.report.parts import part_sections
+from modelgen.results.blocks import Block, Section, Table, Text
+from modelgen.results.fit import FitRecord, FittedCard
+from modelgen.targets.iv import FIGURES, Comparison
 
 _MOST_OPEN_NOTICES = 6
 
 
-def write_fit_report(result: FitResult) -> None:
-    """Write ``report.html`` in the result's folder."""
-    # Two sections may hold the same card, and with it the same devices.
-    comparisons = list({c.device: c for f in reversed(result.cards) for c in f.comparisons}.values())
-    versions = ", ".join(f"{tool} {version}" for tool, version in tool_versions(result.ngspice).items())
-    sections = [
-        Section("Summary", _summary(result, comparisons)),
+def fit_title(result: FitRecord) -> str:
+    return f"{' and '.join(dict.fromkeys(fitted.card.family.title for fitted in result.cards))} fit"
+
+
+def fit_sections(result: FitRecord) -> list[Section]:
+    comparisons = [comparison for fitted in reversed(result.cards) for comparison in fitted.comparisons]
+    return [
+        Section("Summary", [*fit_summary(result), _definitions(result.cards), *_examples(comparisons)]),
         *comparison_sections(comparisons),
-        *(section for supplement in result.supplements for section in supplement.sections),
+        *(section for part in result.parts for section in part_sections(part)),
         parameter_section(result.cards),
         stage_section(result.cards),
-        Section("Inputs", [*input_blocks(result.data), Text(f"Made with {versions}.")]),
+        input_section(result.data, result.ngspice),
     ]
-    families = dict.fromkeys(fitted.card.family.definition.title for fitted in result.cards)
-    write_page(result.report, f"{' and '.join(families)} fit", sections)
 
 
-def _summary(result: FitResult, comparisons: Sequence[Comparison]) -> list[Block]:
+def fit_summary(result: FitRecord) -> list[Block]:
     header = ["device", "section", "measured", "W (µm)", "L (µm)", "temperature", *ERROR_HEADER]
-    caption = f"Mean errors of {result.library.name}, as written, simulated in ngspice {result.ngspice}"
-    failed = [
-        check for supplement in result.supplements for check in supplement.checks if check.passed is False
-    ]
+    caption = f"Mean errors of model.lib, as written, simulated in ngspice {result.ngspice}"
+    failed = [check for part in result.parts for check in part.checks if check.passed is False]
     blocks: list[Block] = [
         Table(header, [_summary_row(fitted) for fitted in result.cards], caption),
-        *(Text(line) for supplement in result.supplements for line in supplement.summary),
+        *(Text(line) for part in result.parts for line in part.summary),
         *_first_few(
             "More failed checks", [Text(f"Failed: {c.group}, {c.name}. {c.detail}", "bad") for c in failed]
         ),
@@ -55,7 +53,7 @@ def _summary(result: FitResult, comparisons: Sequence[Comparison]) -> list[Block
     if excluded := result.data.excluded:
         folded = len(excluded) > _MOST_OPEN_NOTICES
         blocks.append(Section("Files left out", [excluded_table(excluded)], folded, str(len(excluded))))
-    return [*blocks, _definitions(result.floor), *_examples(comparisons)]
+    return blocks
 
 
 def _first_few(title: str, texts: Sequence[Text]) -> list[Block]:
@@ -79,12 +77,15 @@ def _span(values: Sequence[float], show: Callable[[float], str]) -> str:
     return " to ".join(dict.fromkeys(map(show, (min(values), max(values))))) if values else "–"
 
 
-def _definitions(floor: float) -> Section:
+def _definitions(cards: Sequence[FittedCard]) -> Section:
+    floors = {f.card.subcircuit: engineering(f.floor, "A") for f in cards if f.comparisons}
+    each = ", ".join(f"{floor} in {name}" for name, floor in floors.items())
+    floor = next(iter(floors.values()), "1 nA") if len(set(floors.values())) < 2 else each
     rule = Text(
         "Each error is taken for one device at one temperature, then averaged over the devices. A point "
-        f"counts when it has at least 40 mV on the drain, carries at least {engineering(floor, 'A')}, is not "
-        "at compliance, and its gate is not below its source. Strong inversion starts at 1 µA a square "
-        "(PMOS: 0.3 µA)."
+        f"counts when it has at least 40 mV on the drain, carries at least {floor}, is not "
+        "at compliance, and its gate is not below its source. Strong inversion starts at 1 µA·W/L "
+        "(PMOS: 0.3 µA·W/L)."
     )
     table = Table(("error", "unit", "meaning"), [(name, *row) for name, row in FIGURES.items()])
     return Section("What the errors mean", [table, rule], folded=True)

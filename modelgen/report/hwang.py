@@ -7,7 +7,7 @@ from modelgen.extract.gate_dependent import GateDependent
 from modelgen.extract.hwang import Hwang
 from modelgen.extract.lines import Line
 from modelgen.extract.size import Fan
-from modelgen.report.page import Plot, Trace
+from modelgen.results.blocks import Plot, Trace
 
 _MICRON = 1e-6
 _CM2 = 1e-4

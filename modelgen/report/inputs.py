@@ -8,7 +8,8 @@ from pathlib import Path
 from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.devices import Device
 from modelgen.data.units import engineering
-from modelgen.report.page import Block, Section, Table, Text
+from modelgen.results.blocks import Block, Section, Table, Text
+from modelgen.results.envelope import tool_versions
 
 _ORIGINS = {"w": "W", "l": "L", "m": "multiplier", "temp": "temperature"}
 
@@ -20,18 +21,20 @@ def excluded_table(excluded: Sequence[Excluded]) -> Table:
     return Table(("file", "reason"), rows, f"Left out, in {folder}")
 
 
-def input_blocks(data: Dataset) -> list[Block]:
-    """The devices, the source of each one's size and temperature, and the files' hashes."""
+def input_section(data: Dataset, ngspice: str) -> Section:
+    """The devices, the source of each one's size and temperature, the files' hashes, and the tools."""
     header = ["device", "curves", "points", "in noise", "at compliance", "RMS noise"]
     header += [f"{label} from" for label in _ORIGINS.values()]
     folder = _common_folder(data.hashes)
     files = [(_within(file, folder), digest) for file, digest in data.hashes.items()]
     devices = Table(header, [_device_row(device) for device in data.devices])
-    return [
+    versions = ", ".join(f"{tool} {version}" for tool, version in tool_versions(ngspice).items())
+    blocks: list[Block] = [
         *([Text(sentence)] if (sentence := _origins(data.devices)) else []),
         Section("Devices", [devices], True, str(len(data.devices))),
         Section("Files", [Table(("file", "SHA-256"), files, f"In {folder}")], True, str(len(files))),
     ]
+    return Section("Inputs", [*blocks, Text(f"Made with {versions}.")])
 
 
 def _origins(devices: Sequence[Device]) -> str:

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Polarity
-from modelgen.fit.coverage import is_at, nominal_temperature
+from modelgen.metrics.conditions import is_at, nominal_temperature
 from modelgen.report.curves import iv_plots
-from modelgen.report.page import Block, Link, Plot, Section, Table, Text, Trace
 from modelgen.report.trends import current_density, size_trends, temperature_trends
-from modelgen.verify.compare import FIGURES, Comparison, mean_figures
+from modelgen.results.blocks import Block, Link, Plot, Section, Table, Text, Trace
+from modelgen.targets.iv import FIGURES, Comparison, mean_figures
 
 ERROR_HEADER = tuple(f"{name} ({unit})" for name, (unit, _) in FIGURES.items())
 """The headings of ``error_cells``."""
@@ -20,8 +19,8 @@ CURVE_KEY = Text(
 )
 
 _TREND_KEY = Text(
-    "Circles are measured; the dots on the lines are simulated. Vth is the gate voltage at 100 nA a square "
-    "(PMOS: 30 nA) and the lowest drain bias, and Idsat is the largest current, both at zero body bias."
+    "Circles are measured; the dots on the lines are simulated. Vth is the gate voltage at 100 nA·W/L "
+    "(PMOS: 30 nA·W/L) and the lowest drain bias, and Idsat is the largest current, both at zero body bias."
 )
 _ERROR_KEY = Text("Click a size or a device to see its curves, or a heading to sort a table.")
 _POOR = {"on": 20.0, "sub": 0.4, "gm": 20.0, "gds": 0.4, "vth": 50.0, "idsat": 15.0}
@@ -32,22 +31,22 @@ _Links = Mapping[Comparison, Link]
 
 
 def comparison_sections(comparisons: Sequence[Comparison]) -> list[Section]:
-    """The sections "Errors", "Trends" and "Curves", for any mix of polarities and temperatures."""
+    """The sections "Errors", "Trends" and "Curves", for any mix of device types and temperatures."""
     ordered = sorted(comparisons, key=lambda c: (-c.device.geometry.finger, -c.device.geometry.l))
     links = {c: Link(c.device.label, device_section(c)) for c in ordered}
     errors, trends, curves = [], [], []
-    for polarity in Polarity:
-        if own := [c for c in ordered if c.device.polarity is polarity]:
-            name, groups = f"{polarity.name}MOS", _by_temperature(own)
-            nominal = nominal_temperature([c.device for c in own])
-            at = min(groups, key=lambda temp: abs(temp - nominal))
-            errors.append(Section(name, _error_blocks(groups, at, links)))
-            plots = [*size_trends(groups[at]), *(temperature_trends(own) if len(groups) > 1 else [])]
-            trends += [Section(name, plots, note=f"sizes at {celsius(at)}")] if plots else []
-            curves += [
-                Section(f"{name}, {celsius(temp)}", [links[c].target for c in group], folded=temp != at)
-                for temp, group in groups.items()
-            ]
+    for kind in sorted({c.device.type for c in ordered}):
+        own = [c for c in ordered if c.device.type == kind]
+        name, groups = kind.title, _by_temperature(own)
+        nominal = nominal_temperature([c.device for c in own])
+        at = min(groups, key=lambda temp: abs(temp - nominal))
+        errors.append(Section(name, _error_blocks(groups, at, links)))
+        plots = [*size_trends(groups[at]), *(temperature_trends(own) if len(groups) > 1 else [])]
+        trends += [Section(name, plots, note=f"sizes at {celsius(at)}")] if plots else []
+        curves += [
+            Section(f"{name}, {celsius(temp)}", [links[c].target for c in group], folded=temp != at)
+            for temp, group in groups.items()
+        ]
     sections = [("Errors", _ERROR_KEY, errors), ("Trends", _TREND_KEY, trends), ("Curves", CURVE_KEY, curves)]
     return [Section(title, [key, *parts]) for title, key, parts in sections if parts]
 

@@ -1,17 +1,14 @@
 """The linear and the exponential vsat(T) law, side by side."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.fit.outcome import CardFit
-from modelgen.models.card import Card, VsatLaw
-from modelgen.models.temperature import vsat_at
-from modelgen.report.page import Plot, Section, Supplement, Table, Text, Trace
-from modelgen.verify.compare import Comparison, mean_figures
+from modelgen.models.temperature import law_values, vsat_at
+from modelgen.results.blocks import Plot, Section, Table, Text, Trace
+from modelgen.results.laws import LawComparison
+from modelgen.targets.iv import mean_figures
 
 _FORMS = Text(
     "Linear: vsat(T) = vsat − at·(T/Tnom − 1). Exponential: vsat(T) = (vsat − vsat0)·exp(−bt·(T/Tnom − 1)) "
@@ -20,45 +17,11 @@ _FORMS = Text(
 )
 
 
-@dataclass(frozen=True)
-class LawComparison:
-    """One polarity's measurements against the best card under each law."""
-
-    fit: CardFit
-    comparisons: Mapping[VsatLaw, Sequence[Comparison]]
-
-
-def laws_supplement(compared: Sequence[LawComparison]) -> Supplement:
-    figures = {c.fit.card.subcircuit: _figures(c) for c in compared}
-    summary = [
-        f"{name} vsat(T): {f['used']} law used; on error "
-        + ", ".join(f"{f[law]['errors']['on']:.3g} % {law}" for law in ("linear", "exponential"))
-        for name, f in figures.items()
-    ]
-    sections = [
+def law_section(compared: Sequence[LawComparison]) -> Section:
+    parts = [
         Section(c.fit.card.subcircuit, [_table(c), _velocity_plot(c), _current_plot(c)]) for c in compared
     ]
-    return Supplement("vsat_laws", figures, [Section("Temperature laws", [_FORMS, *sections])], summary)
-
-
-def _values(card: Card) -> dict[str, float]:
-    size = card.process.lmin, card.process.wmax
-    vsat = card.at_size("vsat", *size)
-    if card.vsat_law == "linear":
-        return {"vsat": vsat, "at": card.at_size("at", *size)}
-    return {"vsat": vsat, "vsat0": vsat * card.values["vsatfloor"], "bt": card.values["bt"]}
-
-
-def _figures(compared: LawComparison) -> dict[str, Any]:
-    return {"used": compared.fit.card.vsat_law} | {
-        law: {
-            **_values(fit.card),
-            "cost": fit.cost,
-            "determined": fit.determined,
-            "errors": mean_figures(compared.comparisons[law]),
-        }
-        for law, fit in compared.fit.laws.items()
-    }
+    return Section("Temperature laws", [_FORMS, *parts])
 
 
 def _temperatures(compared: LawComparison) -> list[float]:
@@ -77,7 +40,7 @@ def _table(compared: LawComparison) -> Table:
     rows = [
         [
             Text(f"{law} (used)", "good") if law == compared.fit.card.vsat_law else law,
-            ", ".join(f"{name} = {value:.4g}" for name, value in _values(fit.card).items()),
+            ", ".join(f"{name} = {value:.4g}" for name, value in law_values(fit.card).items()),
             "yes" if fit.determined else "no",
             fit.cost,
             *(mean_figures(c for c in compared.comparisons[law] if c.device.temp == t)["on"] for t in temps),

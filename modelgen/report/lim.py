@@ -4,7 +4,7 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.extract.lim import Lim, Points, Transistor
-from modelgen.report.page import Plot, Trace
+from modelgen.results.blocks import Plot, Trace
 
 _CM2 = 1e-4
 

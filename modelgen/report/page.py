@@ -3,10 +3,8 @@
 import base64
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 from markupsafe import Markup
@@ -15,106 +13,16 @@ from plotly.offline import get_plotlyjs
 from modelgen import __version__
 from modelgen.output import plain, write_text
 from modelgen.resources import render
-from modelgen.verify.checks import Check
-
-
-@dataclass(frozen=True)
-class Text:
-    """A paragraph or, in a table's cell, a flag."""
-
-    text: str
-    tone: Literal["plain", "good", "warning", "bad"] = "plain"
-
-
-@dataclass(frozen=True)
-class Link:
-    """A table's cell, or a plotted point's ``customdata``, that leads to a section of the same page."""
-
-    text: str
-    target: "Section"
-
-
-@dataclass(frozen=True)
-class Table:
-    """Floats are shown to four digits, and NaN and None as a dash. A click on a heading sorts the rows."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    caption: str = ""
-
-
-@dataclass(frozen=True)
-class Trace:
-    """Measurements are points and simulations are lines; traces with the same ``colour`` belong together."""
-
-    x: Any
-    y: Any
-    name: str = ""
-    style: Literal["points", "line", "dashed", "both"] = "line"
-    colour: int | None = None
-    extra: Mapping[str, Any] = field(default_factory=dict)
-    """Plotly trace attributes that replace the usual ones."""
-
-
-@dataclass(frozen=True)
-class Plot:
-    """One graph. With ``smith``, x and y are the real and imaginary parts of normalised impedance."""
-
-    title: str
-    x_label: str
-    y_label: str
-    traces: Sequence[Trace]
-    log_x: bool = False
-    log_y: bool = False
-    smith: bool = False
-    extra: Mapping[str, Any] = field(default_factory=dict)
-    """Plotly layout attributes that replace the usual ones."""
-
-
-@dataclass(frozen=True)
-class IvPlots:
-    """One device's I-V plots, laid out by ``report.curves``.
-
-    The browser derives gm, gds and gm/Id, so that the page holds each current once.
-    """
-
-    content: Mapping[str, object]
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading and what is under it. A ``folded`` section opens on a click."""
-
-    title: str
-    blocks: Sequence["Block"]
-    folded: bool = False
-    note: str = ""
-    """Small text beside the heading."""
-
-
-Block = Text | Table | Plot | IvPlots | Section
-
-
-@dataclass(frozen=True)
-class Supplement:
-    """What one kind of measurement adds to a run's outputs."""
-
-    key: str
-    """Its key in the JSON result."""
-    figures: Mapping[str, object]
-    sections: Sequence[Section] = ()
-    summary: Sequence[str] = ()
-    """Lines for the terminal and the library's header."""
-    checks: Sequence[Check] = ()
+from modelgen.results.blocks import IvPlots, Link, Plot, Section, Table, Text, Trace
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> Path:
     """Write the page, with plotly.js inside it. A plot is drawn when it comes into view."""
     context = {"title": title, "sections": sections, "version": __version__, "plotly": Markup(get_plotlyjs())}
-    return write_text(path, render("templates", "page.html.j2", page=_Page(), **context))
+    return write_text(path, render("templates", "page.html.j2", page=PageState(), **context))
 
 
-class _Page:
+class PageState:
     """What the template calls, and what one page's blocks share: anchors, and arrays stored once."""
 
     def __init__(self) -> None:

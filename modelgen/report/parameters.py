@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
 from modelgen.report.iv import celsius, rounded
-from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
-from modelgen.report.result import FittedCard
+from modelgen.results.blocks import Block, Plot, Section, Table, Text, Trace
+from modelgen.results.fit import FittedCard
 
 _HEADER = ("parameter", "value", "± 1σ", "unit", "status", "meaning")
 _TERMS = {"l": ("Length", "µm"), "w": ("Width", "µm"), "p": ("Area", "µm²")}
@@ -20,8 +19,9 @@ _MOST_PLOTS = 9
 
 
 def parameter_section(cards: Sequence[FittedCard]) -> Section:
-    """A table a card and, where a polarity has a card a temperature, its parameters against temperature."""
-    trends = [part for polarity in Polarity for part in _against_temperature(cards, polarity)]
+    """A table a card and, where each temperature has a card, its parameters against temperature."""
+    names = dict.fromkeys(fitted.card.subcircuit for fitted in cards)
+    trends = [part for name in names for part in _against_temperature(cards, name)]
     tables = [_card_section(fitted, folded=bool(trends)) for fitted in cards]
     return Section("Parameters", [Text(_EXPLANATION), *trends, *tables])
 
@@ -82,8 +82,8 @@ def _described(card: Card, name: str) -> tuple[str, str]:
     return "·".join(filter(None, (card.parameters[base].unit, size_unit))), f"{kind} term of {base}"
 
 
-def _against_temperature(cards: Sequence[FittedCard], polarity: Polarity) -> Iterator[Section]:
-    by_temp = {f.card.tnom: f for f in reversed(cards) if f.card.polarity is polarity}
+def _against_temperature(cards: Sequence[FittedCard], subcircuit: str) -> Iterator[Section]:
+    by_temp = {f.card.tnom: f for f in reversed(cards) if f.card.subcircuit == subcircuit}
     if len(by_temp) < 2:
         return
     temps = sorted(by_temp)

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 
-from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
+from modelgen.results.blocks import Block, Plot, Section, Table, Text, Tone, Trace
 from modelgen.verify.checks import Check, failures, tally
 from modelgen.verify.qa.rules import Verdict
-from modelgen.verify.qa.run import Subject
+from modelgen.verify.qa.run import QaDevice
 
 _PLACES_LISTED = 12
 
 
 def outcome_flag(check: Check) -> Text:
-    return Text(check.outcome, "plain" if check.passed is None else "good" if check.passed else "bad")
+    tones: dict[bool | None, Tone] = {
+        True: "good",
+        False: "bad",
+        None: "plain" if check.evaluated else "warning",
+    }
+    return Text(check.outcome, tones[check.passed])
 
 
 def checks_table(checks: Sequence[Check], caption: str = "") -> Table:
@@ -26,18 +31,18 @@ def tally_text(checks: Sequence[Check]) -> Text:
     return Text(f"{tally(checks).capitalize()}.", "bad" if failures(checks) else "good")
 
 
-def qa_section(examined: Sequence[tuple[Subject, Sequence[Verdict]]]) -> Section:
+def qa_section(examined: Sequence[tuple[QaDevice, Sequence[Verdict]]]) -> Section:
     """For each device: the verdicts, each failure's curve and places, and the other rules' worst curves."""
     parts = []
-    for subject, verdicts in examined:
+    for device, verdicts in examined:
         checks = [verdict.check for verdict in verdicts]
         blocks: list[Block] = [
             tally_text(checks),
-            checks_table(checks, f"Over {subject.grid}. Voltages are magnitudes, from the source."),
+            checks_table(checks, f"Over {device.grid}. Voltages are magnitudes, from the source."),
             *(_failure(verdict) for verdict in verdicts if verdict.failures),
         ]
         others = [plot for v in verdicts if not v.failures and v.worst.value for plot in _plot(v)]
-        parts.append(Section(subject.name, [*blocks, Section("Closest to each limit", others, folded=True)]))
+        parts.append(Section(device.name, [*blocks, Section("Closest to each limit", others, folded=True)]))
     return Section("Model QA", parts)
 
 

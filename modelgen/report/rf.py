@@ -1,7 +1,6 @@
 """A library against S-parameters: Smith charts, Y against frequency, fT and fmax, and Jung's figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,26 +8,15 @@ from modelgen.arrays import Complexes, Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.networks import y_to_s
 from modelgen.data.two_ports import TwoPort
-from modelgen.extract.gains import cutoff_frequency, maximum_frequency
-from modelgen.extract.rf import SATURATED_VD, VelocityStudy
-from modelgen.report.page import Block, Link, Plot, Section, Table, Text, Trace
-from modelgen.verify.sparams import S_NAMES, RfComparison
+from modelgen.extract.rf import VelocityStudy
+from modelgen.metrics.conditions import SATURATED_VD
+from modelgen.metrics.networks import cutoff_frequency, maximum_frequency
+from modelgen.results.blocks import Block, Link, Plot, Section, Table, Text, Trace
+from modelgen.results.rf import LawStudy
+from modelgen.targets.sparams import S_NAMES, RfComparison
 
 _BIASES_SHOWN = 5
 _CURVES_SHOWN = 8
-
-
-@dataclass(frozen=True, eq=False)
-class LawStudy:
-    """The subcircuit under each vsat law, at one bias, for every length and temperature that has it."""
-
-    bias: Floats
-    by_law: Mapping[str, Sequence[RfComparison]]
-    chosen: str
-
-    def worst_ft(self, law: str) -> float:
-        """The largest error of fT, in percent."""
-        return float(np.max(np.abs(np.nan_to_num([c.ft_errors[0] for c in self.by_law[law]]))))
 
 
 def comparison_section(name: str, comparisons: Sequence[RfComparison], more: Sequence[Block] = ()) -> Section:

@@ -11,9 +11,9 @@ from modelgen.extract.mobility import Mobility
 from modelgen.extract.result import Extracted, Value
 from modelgen.extract.rf import Circuit, VelocityStudy
 from modelgen.extract.small_signal import ELEMENTS, Resistances
-from modelgen.report.extraction import Finding
-from modelgen.report.page import Plot, Section, Table, Trace
 from modelgen.report.rf import gain_plots, network_plots, velocity_plot
+from modelgen.results.blocks import Plot, Section, Table, Trace
+from modelgen.results.extraction import Finding
 
 _ARMS = {"rd": "Re(Z22 − Z12)", "rg": "Re(Z11 − Z12)", "rs": "source arm"}
 _LINES_SHOWN = 6
@@ -113,7 +113,7 @@ def velocity_finding(study: VelocityStudy) -> Finding:
         "k": [velocity["k"].value for velocity in study.velocities],
     }
     extracted = Extracted(values, (*study.warnings, *(study.laws.warnings if study.laws else ())))
-    return Finding(f"{first.polarity.name}MOS carrier velocity", extracted, blocks, details)
+    return Finding(f"{first.type.title} carrier velocity", extracted, blocks, details)
 
 
 def mobility_finding(two_port: TwoPort, found: Mobility, tox: float) -> Finding:
@@ -158,7 +158,7 @@ def mobility_finding(two_port: TwoPort, found: Mobility, tox: float) -> Finding:
         "a": found.a,
         "c": found.c,
     }
-    title = f"{two_port.polarity.name}MOS mobility at {two_port.temp - ZERO_CELSIUS:.4g} °C"
+    title = f"{two_port.type.title} mobility at {two_port.temp - ZERO_CELSIUS:.4g} °C"
     details = {"polarity": two_port.polarity.value, "temp": two_port.temp, **arrays}
     return Finding(title, Extracted(values, found.warnings), plots, details)
 

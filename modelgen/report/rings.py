@@ -9,8 +9,8 @@ import numpy as np
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.rings import Ring
-from modelgen.report.page import Block, Plot, Section, Table, Text, Trace
-from modelgen.verify.rings import RingComparison
+from modelgen.results.blocks import Block, Plot, Section, Table, Text, Trace
+from modelgen.targets.ring import RingComparison
 
 
 @dataclass(frozen=True)
@@ -83,5 +83,5 @@ def _plot(comparisons: Sequence[RingComparison], quantity: str, x: _Condition, h
 
 
 def _design(comparison: RingComparison) -> str:
-    name, design = comparison.measured.name, comparison.measured.ring.design
+    name, design = comparison.measured.title, comparison.measured.ring.design
     return f"{name}: {design}" if name else design

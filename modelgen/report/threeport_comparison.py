@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from modelgen.data.threeport import VGS
+from modelgen.data.three_ports import VGS
 from modelgen.extract.threeport.coefficients import quasi_static_index
 from modelgen.extract.threeport.matrix import TERMINALS
-from modelgen.report.page import Plot, Section, Table, Trace
 from modelgen.report.threeport_plots import FREQUENCY, PARTS, family_plot
-from modelgen.verify.threeport import ThreePortComparison
+from modelgen.results.blocks import Plot, Section, Table, Trace
+from modelgen.targets.threeport import ThreePortComparison
 
 
 def error_plot(comparisons: Mapping[str, ThreePortComparison]) -> Plot:

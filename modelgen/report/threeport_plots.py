@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 
 from modelgen.arrays import Complexes, Floats, Indices, Mask
-from modelgen.data.threeport import VDS, VGS, VOLTAGES, ThreePort
+from modelgen.data.three_ports import VDS, VGS, VOLTAGES, ThreePort
 from modelgen.data.units import engineering
 from modelgen.extract.threeport.analysis import Characterisation
 from modelgen.extract.threeport.charges import Charges
 from modelgen.extract.threeport.coefficients import quasi_static_index
 from modelgen.extract.threeport.matrix import TERMINALS, TWICE_MEASURED, B, D, G, S, diagonal_pair
 from modelgen.extract.threeport.thesis import Extraction
-from modelgen.report.page import Plot, Trace
+from modelgen.results.blocks import Plot, Trace
 
 FREQUENCY = "frequency (Hz)"
 PARTS = (("Re", np.real), ("Im", np.imag))

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from modelgen.arrays import Complexes, Floats
 from modelgen.data.networks import Z0
-from modelgen.data.threeport import ThreePort, y_columns
+from modelgen.data.three_ports import ThreePort
 from modelgen.errors import InputError
 from modelgen.extract.threeport.analysis import Characterisation
 from modelgen.extract.threeport.matrix import TERMINALS, scattering, with_body
 from modelgen.extract.threeport.thesis import Circuit
 from modelgen.output import write_chunks, write_csv
+from modelgen.readers.networks.threeport import y_columns
 from modelgen.report.numbers import WIDTH, Characters, flags, lines, padded, scientific
 
 TABLES = (

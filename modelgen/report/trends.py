@@ -8,8 +8,8 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Device, Polarity
-from modelgen.report.page import Plot, Trace
-from modelgen.verify.compare import Comparison
+from modelgen.results.blocks import Plot, Trace
+from modelgen.targets.iv import Comparison
 
 _MOST_SERIES = 6
 _WIDE_SPAN = 8
@@ -51,12 +51,12 @@ _TEMPERATURE = _Axis(
 
 
 def size_trends(comparisons: Sequence[Comparison]) -> list[Plot]:
-    """Of one polarity at one temperature; none against a dimension that does not vary."""
+    """Of one device type at one temperature; none against a dimension that does not vary."""
     return [*_trends(comparisons, _LENGTH), *_trends(comparisons, _WIDTH)]
 
 
 def temperature_trends(comparisons: Sequence[Comparison]) -> list[Plot]:
-    """Of one polarity."""
+    """Of one device type."""
     return _trends(comparisons, _TEMPERATURE)
 
 

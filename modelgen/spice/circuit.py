@@ -2,26 +2,38 @@
 
 import logging
 import re
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
-from modelgen.data.text import read_text
 from modelgen.errors import InputError, SimulatorError
 from modelgen.library.writer import section_text
+from modelgen.paths import PathLike
+from modelgen.readers.text import read_text
 from modelgen.spice.engine import is_fatal
 from modelgen.spice.locate import INSTALL_HINT, find_library
 
 _BEGIN, _END = "* modelgen library begins\n", "* modelgen library ends\n"
 
 
-def add_library(circuit: Any, library: str | PathLike[str], corner: str = "tt") -> None:
+def add_library(circuit: Any, library: PathLike, corner: str = "tt") -> None:
     """Give a PySpice ``Circuit`` the devices of one section, and make ``circuit.simulator()`` work.
 
-    ``library`` is a ``model.lib`` that modelgen wrote, or its folder. A second call replaces the first, so
-    one circuit can be taken through all corners.
+    Parameters
+    ----------
+    circuit
+        A second call on it replaces the first, so one circuit can be taken through all corners.
+    library
+        A ``model.lib`` that modelgen wrote, or its folder.
+    corner
+        The section.
+
+    Examples
+    --------
+    >>> from PySpice.Spice.Netlist import Circuit
+    >>> circuit = Circuit("inverter")
+    >>> api.add_library(circuit, "out/demo", "tt")
     """
     path = Path(library, "model.lib") if Path(library).is_dir() else Path(library)
     text = read_text(path)

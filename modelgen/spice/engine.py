@@ -20,6 +20,16 @@ _MODEL = re.compile(r"^\.model (\w+) .*(?:\n\+.*)*", re.MULTILINE)
 _ASSIGNMENT = re.compile(r"\b(?!(?:level|version|tnom|\w+mod|binunit)=)(\w+)=([-+.\de]+)(?=\s|$)")
 _SUBCIRCUIT = re.compile(r"^\.subckt .*?^\.ends", re.MULTILINE | re.DOTALL)
 _COMMANDS_BETWEEN_PURGES = 1000
+_BSIM4 = re.compile(r"\blevel ?= ?['{]? ?(?!(?:[1-9]|49|53)\b)", re.IGNORECASE)
+"""Any level that is not plainly another model's."""
+_OTHER_BSIM4 = """modelgen
+.model modelgen_forget48 nmos level=14 version=4.8
+.model modelgen_forget45 nmos level=14 version=4.5
+m1 0 g 0 0 modelgen_forget48
+m2 0 g 0 0 modelgen_forget45
+vg g 0 0
+.end
+"""
 
 
 def is_fatal(line: str) -> bool:
@@ -80,12 +90,20 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         return Output(tables, self._messages())
 
     def _load(self, job: Job, skeleton: str) -> None:
+        if not job.alterable and _BSIM4.search(job.library):
+            # BSIM4 skips its parameter check if the last card that it checked in this process had the same
+            # name. After a card of another name, it checks this circuit's first transistor.
+            self._replace_circuit(_OTHER_BSIM4)
+            self._command("op")
+        self._replace_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
+        self._loaded, self._altered = (skeleton, job.circuit), {}
+
+    def _replace_circuit(self, text: str) -> None:
         self._command("destroy all")
         self._command("remcirc")
         self._printed.clear()
-        self.load_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
+        self.load_circuit(text)
         self._check()
-        self._loaded, self._altered = (skeleton, job.circuit), {}
 
     def _alter(self, numbers: dict[tuple[str, str], str]) -> None:
         # A fresh circuit is altered too: the deck and altermod round the last digit differently, and a

@@ -46,9 +46,8 @@ class _Worker:
         self.process = subprocess.Popen(
             [sys.executable, "-m", "modelgen.spice.worker", *arguments],
             cwd=self.scratch,
-            # HOME hides the user's .spiceinit: a library must work without one.
             env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(search_path), "HOME": self.scratch}
+            | {"PYTHONPATH": os.pathsep.join(search_path), "SPICE_USERINIT_DIR": self.scratch}
             | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
             pass_fds=[theirs.fileno()],
             stdin=subprocess.DEVNULL,

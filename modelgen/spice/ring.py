@@ -14,8 +14,8 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.rings import Ring
-from modelgen.data.waveform import crossings
 from modelgen.library.dut import Dut
+from modelgen.readers.waveform import crossings
 from modelgen.resources import render, spice_number
 from modelgen.spice.job import Analysis, Failure, Job, Output
 from modelgen.spice.pool import Pool

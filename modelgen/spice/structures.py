@@ -17,14 +17,14 @@ _BARE_JUNCTION = 100
 """A junction this many times the area of its gate is a test structure, whose W and L are placeholders."""
 
 
-def carrier(data: Dataset) -> Geometry:
-    """A small channel that the library is known to have, to hang a junction on."""
+def host_channel(data: Dataset) -> Geometry:
+    """A small size that the library is known to have. A bare junction is simulated as its drain."""
     sizes = [Geometry(device.geometry.finger, device.geometry.l) for device in data.devices]
     return min(sizes, key=lambda g: g.w * g.l, default=Geometry(2e-6, 2e-6))
 
 
 def cv_sweep(curve: CvCurve, channel: Geometry) -> CvSweep:
-    """The sweep that simulates ``curve``; ``channel`` is the ``carrier``."""
+    """The sweep that simulates ``curve``; ``channel`` is the ``host_channel``."""
     geometry, bias = curve.geometry, np.column_stack([curve.vd, curve.vg, curve.vb])
     if is_capacitor(curve):
         # With source and drain kept above the gate no channel forms, as in the capacitor.

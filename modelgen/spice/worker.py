@@ -18,6 +18,8 @@ def serve(library: str, pipe: Connection) -> None:
     """Send ngspice's version, then answer jobs until the pool closes the pipe."""
     for name in _CHECK_LOGS:  # BSIM rewrites its log for every size in every analysis.
         Path(name).symlink_to(os.devnull)
+    # ngspice reads the user's own .spiceinit unless the working folder has one.
+    Path(".spiceinit").write_text("* no settings\n")
     try:
         engine = Engine(library)
     except OSError as error:

@@ -1,1 +1,1 @@
-"""Comparison with measurements, ring oscillators and model QA."""
+"""Limits on the targets' figures, and model QA."""

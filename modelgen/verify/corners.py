@@ -11,14 +11,13 @@ from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Geometry
 from modelgen.errors import InputError
 from modelgen.fit.corners import Spread
-from modelgen.library.dut import Dut
-from modelgen.library.writer import card_symbol, device_text, section_name, section_text
+from modelgen.library.writer import card_symbol, device_text, section_name, section_text, written_dut
 from modelgen.models.card import Card
 from modelgen.models.corner import CORNERS, Shift, shifted, speed
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure, Output
-from modelgen.spice.merit import Merit, Reference, merits
 from modelgen.spice.pool import Pool
+from modelgen.spice.reference import Merit, Reference, merits
 from modelgen.verify.checks import Check, at_most
 
 _SPREAD_LIMIT = 5.0
@@ -63,7 +62,7 @@ class CornerFigures:
 def check_device(pool: Pool, device: CornerDevice, library: str) -> CornerFigures:
     """Simulate one device in every section. A temperature that ngspice cannot evaluate is refused."""
     card, reference = device.card, device.reference
-    found = merits(pool, [_dut(card, section_text(library, corner)) for corner in CORNERS], reference)
+    found = merits(pool, [written_dut(card, section_text(library, corner)) for corner in CORNERS], reference)
     by_corner = dict(zip(CORNERS, found, strict=True))
     sizes = [reference.geometry, *_sizes(card)]
     runs = [_currents(pool, device, library, sizes, temp) for temp in device.by_temp]
@@ -77,10 +76,6 @@ def check_device(pool: Pool, device: CornerDevice, library: str) -> CornerFigure
     ]
     idsat = {corner: frozen[:, k, 0, -1].tolist() for k, corner in enumerate(CORNERS)}
     return CornerFigures(device, by_corner, idsat, checks)
-
-
-def _dut(card: Card, text: str) -> Dut:
-    return Dut(card_symbol(card), lambda _: text)
 
 
 def _sizes(card: Card) -> list[Geometry]:
@@ -99,7 +94,7 @@ def _currents(pool: Pool, device: CornerDevice, library: str, sizes: list[Geomet
     texts += [device_text(device.at(corner, temp)) for corner in CORNERS]
     currents = []
     for text in texts:
-        results = pool.run(bench.jobs(_dut(card, text)))
+        results = pool.run(bench.jobs(written_dut(card, text)))
         if reasons := [result.reason for result in results if isinstance(result, Failure)]:
             raise refusal(temp, f"ngspice cannot evaluate {card.subcircuit} there: {reasons[0]}")
         currents.append(bench.currents([result for result in results if isinstance(result, Output)]))

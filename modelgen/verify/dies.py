@@ -9,9 +9,8 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from modelgen.data.dataset import Excluded
-from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
-from modelgen.spice.merit import Merit
+from modelgen.spice.reference import Merit
 
 _POOR_FIT = 3.0
 """Times the median ``on`` error."""
@@ -26,7 +25,7 @@ _LEAST_SIGMA = 5e-3
 
 @dataclass(frozen=True)
 class DieCard:
-    """One polarity of one die."""
+    """One device type of one die."""
 
     card: Card
     merit: Merit
@@ -45,17 +44,18 @@ class Die:
     reason: str = ""
     excluded: Sequence[Excluded] = ()
 
-    def of(self, polarity: Polarity) -> DieCard | None:
-        return next((own for own in self.cards if own.card.polarity is polarity), None)
+    def of(self, key: str) -> DieCard | None:
+        """Its card of the device type with that ``key``, such as "nmos" or "nfet_hv"."""
+        return next((own for own in self.cards if key in (own.card.type.key, own.card.type.name)), None)
 
 
 def mark_outliers(dies: Sequence[Die]) -> list[Die]:
     """Set aside the dies that fit badly or lie far from the rest: one would swamp a standard deviation."""
     reasons: dict[str, str] = {}
-    for polarity in Polarity:
-        own = {die.name: card for die in dies if (card := die.of(polarity))}
+    for kind in sorted({own.card.type for die in dies for own in die.cards}):
+        own = {die.name: card for die in dies if (card := die.of(kind.key))}
         for name, reason in _faults(own):
-            reasons.setdefault(name, f"{polarity.name}MOS {reason}")
+            reasons.setdefault(name, f"{kind.title} {reason}")
     return [replace(d, status="outlier", reason=reasons[d.name]) if d.name in reasons else d for d in dies]
 
 

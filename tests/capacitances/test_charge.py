@@ -8,26 +8,28 @@ import pytest
 
 from modelgen.constants import EPS_OX, ROOM
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Curve, Device, Geometry, Polarity
-from modelgen.data.load import load
+from modelgen.data.devices import Curve, Device, DeviceType, Geometry, Polarity
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.extract.gate import oxide_thickness
 from modelgen.extract.junction import diode_points
-from modelgen.fit.recipe import Stage, load_recipe
+from modelgen.fit.recipe import load_recipe
 from modelgen.fit.seeds import starting_card
 from modelgen.fit.seeds.charge import measured_tox, seed
 from modelgen.fit.stages import Fitter
 from modelgen.fit.trim import FACTORS
-from modelgen.flows.capacitances import capacitance_supplement
+from modelgen.flows.assessment import capacitance_part
+from modelgen.flows.load import load
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
+from modelgen.models.recipe import Stage
 from modelgen.report.page import write_page
+from modelgen.report.parts import part_sections
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
-from modelgen.verify.capacitances import compare_parasitics
+from modelgen.targets.parasitics import compare_parasitics
 
 N, P = Polarity.N, Polarity.P
 FAMILIES = ["bsim3", "bsim4"]
@@ -128,25 +130,25 @@ def test_one_junction_structure_is_matched_though_it_cannot_be_split(pool, wafer
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_stages_fit_the_curves_and_the_report_says_so(pool, wafer, family, tmp_path):
     card = seed(default_card(family), wafer)
-    fit = Fitter(wafer, card, pool).run(stages(family, "diode", "cj", "cv"))
-    supplement = capacitance_supplement(pool, {N: card_dut(fit.card)}, wafer, fitted=True)
-    errors = supplement.figures["nmos"]["errors"]
+    fit = Fitter(pool).run(stages(family, "diode", "cj", "cv"), wafer, card)
+    part = capacitance_part(pool, {DeviceType(N): card_dut(fit.card)}, wafer, fitted=[DeviceType(N)])
+    errors = part.figures["nmos"]["errors"]
     assert errors["gate"] < 2
     assert errors["junction"] < 0.3
     assert errors["forward"] < 0.01
-    assert [check.passed for check in supplement.checks] == [True, True, None]
-    assert "default" not in " ".join(supplement.summary)
-    assert "NMOS junction current" in write_page(tmp_path / "r.html", "", supplement.sections).read_text()
+    assert [check.passed for check in part.checks] == [True, True, None]
+    assert "default" not in " ".join(part.summary)
+    assert "NMOS junction current" in write_page(tmp_path / "r.html", "", part_sections(part)).read_text()
 
 
 def test_a_second_width_gives_the_capacitance_of_the_finger_ends(pool, wafer):
     recipe, card = stages("bsim3", "cv", "cv_widths"), seed(default_card("bsim3"), wafer)
-    assert not Fitter(wafer, card, pool).run(recipe[:1]).stages[0].free
+    assert not Fitter(pool).run(recipe[:1], wafer, card).stages[0].free
     narrow = [
         cv_curve(pool, Geometry(3e-6, 5e-6, 10), "g", low, gate_bias(np.linspace(-1.8, 1.8, 19)))
         for low in ("ds", "dsb")
     ]
-    fit = Fitter(replace(wafer, capacitances=(*wafer.capacitances, *narrow)), card, pool).run(recipe)
+    fit = Fitter(pool).run(recipe, replace(wafer, capacitances=(*wafer.capacitances, *narrow)), card)
     assert fit.card.values["cgbo"] == pytest.approx(3e-10, rel=0.15, abs=0)
 
 
@@ -154,7 +156,7 @@ def test_depletion_capacitance_gives_the_body_factor(pool, wafer):
     card = seed(default_card("bsim3"), wafer).updated({"k1": 0.7})
     biased = replace(wafer.devices[0].curves[0], vb=np.full(5, -1.0))
     data = replace(wafer, devices=(*wafer.devices, replace(wafer.devices[0], curves=(biased,))))
-    fit = Fitter(data, card, pool).run([Stage(name="", free=["k1"], targets=["depletion"])])
+    fit = Fitter(pool).run([Stage(name="", free=["k1"], targets=["depletion"])], data, card)
     assert fit.card.values["k1"] == pytest.approx(0.4, abs=0.03)
 
 
@@ -198,16 +200,14 @@ def test_the_subcircuit_works_out_its_junctions(pool, family):
 
 
 def test_what_was_not_measured_is_called_a_default(pool, wafer):
-    duts = {polarity: card_dut(default_card("bsim3", polarity)) for polarity in Polarity}
+    duts = {DeviceType(polarity): card_dut(default_card("bsim3", polarity)) for polarity in Polarity}
     assert (
-        capacitance_supplement(pool, duts, Dataset(), fitted=True)
+        capacitance_part(pool, duts, Dataset(), fitted=duts)
         .summary[0]
         .startswith("Capacitances are defaults")
     )
-    assert not capacitance_supplement(pool, duts, Dataset()).sections
-    partial = capacitance_supplement(
-        pool, duts, replace(wafer, capacitances=wafer.capacitances[4:5]), fitted=True
-    )
+    assert not part_sections(capacitance_part(pool, duts, Dataset()))
+    partial = capacitance_part(pool, duts, replace(wafer, capacitances=wafer.capacitances[4:5]), fitted=duts)
     assert "NMOS: not measured, so these are defaults: gate capacitances." in partial.summary
     assert len(partial.figures["pmos"]["defaults"]) == 3
 
@@ -215,7 +215,7 @@ def test_what_was_not_measured_is_called_a_default(pool, wafer):
 def test_a_wrong_library_fails_and_a_curve_that_cannot_be_simulated_is_named(pool, wafer):
     too_short = replace(wafer.capacitances[0], geometry=Geometry(1e-5, 1e-8), file=Path("short.mdm"))
     data = replace(wafer, capacitances=(too_short, *wafer.capacitances[3:5]), diodes=())
-    gate, junction = capacitance_supplement(pool, {N: card_dut(default_card("bsim3"))}, data).checks
+    gate, junction = capacitance_part(pool, {DeviceType(N): card_dut(default_card("bsim3"))}, data).checks
     assert (gate.passed, junction.passed) == (False, False)
     assert "short.mdm" in gate.detail
     assert junction.value > 10

@@ -9,7 +9,7 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import Polarity
 from modelgen.flows.corners import corners
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 
 PROCESS = Process(tox=4e-9, vdd=1.8, lmin=0.18e-6, lmax=10e-6, wmin=0.3e-6, wmax=10e-6)

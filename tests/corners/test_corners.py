@@ -10,7 +10,7 @@ from modelgen.data.devices import Polarity
 from modelgen.flows.corners import corners
 from modelgen.library.writer import device_text, section_name, section_text
 from modelgen.models.corner import Shift, shifted
-from modelgen.models.family import family_names
+from modelgen.models.family_files import family_names
 
 SIZES = ["w=10u l=0.18u", "w=0.3u l=0.18u", "w=0.3u l=10u", "w=10u l=10u", "w=8u l=0.5u nf=4 m=2"]
 
@@ -62,7 +62,7 @@ def test_separate_files_hold_plain_numbers(written, idsat):
     assert idsat(alone, None, 125) == pytest.approx(idsat(library, "ss", 125), rel=1e-6)
 
 
-@pytest.mark.parametrize("family", family_names())
+@pytest.mark.parametrize("family", [*family_names(), "bsim3_rf", "bsim4_rf"])
 def test_every_family_has_corners(family, make_card, store, idsat, tmp_path):
     card = make_card(Polarity.P, family)
     result = corners(store({"tt": [card]}), tmp_path / "out", temps=[358.15])

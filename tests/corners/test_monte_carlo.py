@@ -3,8 +3,8 @@ import pytest
 
 from modelgen.flows.corners import corners
 from modelgen.models.corner import Shift, shifted
-from modelgen.report.wafer import die_json
-from modelgen.spice.merit import Merit
+from modelgen.results.wafer import die_json
+from modelgen.spice.reference import Merit
 from modelgen.verify.dies import Die, DieCard
 
 DRAWS = 200

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from data.lab import project, table, write
 
-from modelgen.data.load import load
 from modelgen.errors import InputError
+from modelgen.flows.load import load
 from modelgen.resources import resource_dir
 
 

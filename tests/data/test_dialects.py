@@ -17,8 +17,8 @@ from data.lab import (
 )
 
 from modelgen.data.devices import Polarity
-from modelgen.data.load import load
 from modelgen.errors import InputError
+from modelgen.flows.load import load
 
 ROWS = points()
 BODY = points(bodies=(0.0, -0.6))

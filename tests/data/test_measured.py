@@ -5,8 +5,8 @@ import pytest
 from data.lab import project
 
 from modelgen.constants import EPS_OX
-from modelgen.data.load import load
 from modelgen.errors import InputError
+from modelgen.flows.load import load
 
 
 @pytest.fixture(scope="module")

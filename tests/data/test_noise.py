@@ -5,7 +5,7 @@ import pytest
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Curve, Device, Geometry, Polarity
-from modelgen.data.noise import relative_noise, screen
+from modelgen.screening.noise import relative_noise, screen
 
 VG = np.linspace(-0.5, 1.8, 93)
 CHANNEL = 2e-6 * np.logaddexp(0, (VG - 0.5) / 0.07) ** 2

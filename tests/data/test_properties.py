@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modelgen.data.devices import Polarity
-from modelgen.data.load import load
 from modelgen.errors import InputError
+from modelgen.flows.load import load
 
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]

@@ -5,16 +5,16 @@ import os
 import pytest
 from data.lab import NAME, easyexpert, mdm, points, project, table, workbook, write
 
-from modelgen.data import limits
-from modelgen.data.load import load
-from modelgen.data.names import name_facts
-from modelgen.data.sources import fit_settings
-from modelgen.data.table import Column, read_numbers, read_table
 from modelgen.errors import InputError
+from modelgen.flows.load import load
+from modelgen.readers import limits
+from modelgen.readers.names import name_metadata
+from modelgen.readers.sources import fit_settings
+from modelgen.readers.tables.table import Column, read_numbers, read_table
 
 
 @pytest.mark.parametrize(
-    ("name", "facts"),
+    ("name", "metadata"),
     [
         (
             "x_nfet_01v8_w0p36u_l0p15u_m2280(5290_3_IDVD)",
@@ -32,8 +32,8 @@ from modelgen.errors import InputError
         ("nmos_and_pmos_85K-295K", {}),
     ],
 )
-def test_names(name, facts):
-    assert name_facts(name, "file name").values == pytest.approx(facts)
+def test_names(name, metadata):
+    assert name_metadata(name, "file name").values == pytest.approx(metadata)
 
 
 def test_the_project_outranks_the_header_and_that_the_name(tmp_path):
@@ -83,7 +83,7 @@ def test_s_parameters_alone_are_no_error(tmp_path):
     path = write(tmp_path, "a.s2p", "# GHz S RI R 50\n1 0 0 0 0 0 0 0 0\n")
     data = load([project(tmp_path, 'files = "*.s2p"\nrole = "open"\nvg = 0.6')], temp=350.0)
     assert data.network_files == (path,)
-    assert data.network_facts[path].values == {"role": "open", "vg": 0.6, "temp": 350.0}
+    assert data.network_metadata[path].values == {"role": "open", "vg": 0.6, "temp": 350.0}
 
 
 BAD = {

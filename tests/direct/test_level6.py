@@ -7,21 +7,21 @@ from direct.textbook import COX, ROOM, TOX, measure, simulate
 
 from modelgen.constants import EPS_SI
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.load import load
 from modelgen.extract.hwang import hwang
 from modelgen.fit.recipe import load_recipe
 from modelgen.fit.seeds import starting_card
 from modelgen.fit.seeds.level6 import at_temperature
 from modelgen.fit.stages import Fitter
+from modelgen.flows.load import load
 from modelgen.library.dut import Dut
 from modelgen.library.writer import card_dut, card_symbol, device_text, section_text
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.published import hwang_cards
 from modelgen.resources import resource_dir
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
-from modelgen.verify.compare import compare, mean_figures
+from modelgen.targets.iv import compare, mean_figures
 
 NMOS, PMOS = hwang_cards()[300]
 SHORT, LARGE = Geometry(6e-6, 1e-6), Geometry(25e-6, 25e-6)
@@ -133,7 +133,7 @@ def test_fit_to_the_simulated_wafer(pool):
     wafer, family = resource_dir("reference") / "wafer", get_family("level6")
     data = load(wafer.glob("pmos_w10u_l1*u_27C_*.mdm"))
     stages = [stage.model_copy(update={"iterations": 3, "points": 40}) for stage in load_recipe(family).stage]
-    card = Fitter(data, starting_card(family, data, 4e-9), pool).run(stages).card
+    card = Fitter(pool).run(stages, data, starting_card(family, data, 4e-9)).card
     errors = mean_figures(compare(pool, card_dut(card, dc_only=True), data.devices, 1e-9))
     assert errors["idsat"] < 5
     assert errors["gm"] < 10

@@ -8,9 +8,9 @@ import numpy as np
 
 from modelgen.constants import BOLTZMANN, EPS_OX, EPS_SI, Q
 from modelgen.data.devices import Curve, Device, Geometry, Polarity
-from modelgen.data.noise import screen
 from modelgen.library.dut import Dut, Symbol
 from modelgen.models.published import published_table
+from modelgen.screening.noise import screen
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.job import Analysis, Job
 

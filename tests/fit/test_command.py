@@ -8,8 +8,8 @@ import pytest
 
 from modelgen import api
 from modelgen.fit.recipe import load_recipe
-from modelgen.models.family import get_family
-from modelgen.report.result import read_result
+from modelgen.models.family_files import get_family
+from modelgen.results.fit import read_result
 
 
 def test_outputs_and_constraints(cli, two_lengths, quick, tmp_path):

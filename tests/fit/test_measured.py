@@ -1,8 +1,10 @@
-"""Fits to real silicon with the default recipe. The full size matrices are in benchmarks/accuracy.py."""
+"""Fits to real silicon with the default recipe. The other data sets are in benchmarks/accuracy.py."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -34,3 +36,13 @@ def test_the_reported_errors_are_those_of_an_independent_scorer(alone, measured)
     scored = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     for name, value in result.cards[0].errors.items():
         assert value == pytest.approx(scored[name], rel=5e-3, abs=2e-3), name
+
+
+def test_the_31_sizes_give_the_documented_figures(measured):
+    manual = (Path(__file__).parents[2] / "docs/figures.md").read_text()
+    row = re.search(r"^\| IHP NMOS, 27 °C \| BSIM3 \|(.*)\|$", manual, re.MULTILINE)
+    result = api.fit(sorted((measured / "ihp-sg13g2/nmos").glob("*~dc_*300K.mdm")))
+    assert len(result.cards[0].comparisons) == 31
+    for (name, error), documented in zip(result.errors["nfet"].items(), row[1].split("|"), strict=True):
+        assert error <= 1.03 * float(documented), name
+    assert not [str(check) for part in result.parts for check in part.checks if check.passed is False]

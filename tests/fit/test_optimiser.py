@@ -7,19 +7,19 @@ from silicon import SWEEPS, measure
 from modelgen import api
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.load import load
-from modelgen.fit.guard import Guard
+from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import optimise
-from modelgen.fit.recipe import Stage
 from modelgen.fit.sampler import Sampler
 from modelgen.fit.seeds import starting_card
-from modelgen.fit.targets import build_targets
 from modelgen.fit.variables import Variables
+from modelgen.flows.load import load
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
+from modelgen.models.recipe import Stage
 from modelgen.spice.dc import Sweeps, simulate_dc
+from modelgen.targets.kinds import build_targets
 
 STAGE = Stage(name="test", points=60)
 
@@ -54,11 +54,12 @@ def test_a_failed_trial_costs_only_that_trial(problem, pool):
 
     class Flaky:
         groups, observations, residuals, calls = target.groups, target.observations, target.residuals, 0
+        dc_only = True
 
-        def jobs(self, card):
+        def jobs(self, dut):
             self.calls += 1
             # The first trial step, and a Jacobian column after it.
-            return target.jobs(card.updated({"tox": -1.0}) if self.calls in (6, 9) else card)
+            return target.jobs(card_dut(card.updated({"tox": -1.0}), True) if self.calls in (6, 9) else dut)
 
     free = ["vth0", "u0", "vsat", "rdsw"]
     calm, troubled = (optimise(card, free, [t], pool) for t in (target, Flaky()))
@@ -73,21 +74,23 @@ def test_a_parameter_that_the_data_cannot_see_is_flagged(problem, pool):
     assert 0 < estimates["vth0"].stderr < 0.03
 
 
-def test_the_guard_restores_a_current_that_falls_with_width(problem, pool):
-    """The measured width is 10 µm, so only the guard sees the narrow ones."""
+def test_the_monotonicity_penalty_restores_a_current_that_falls_with_width(problem, pool):
+    """The measured width is 10 µm, so only the penalty sees the narrow ones."""
     card, targets = problem
     process = Process(4e-9, 1.8, 1.8e-7, 1e-5, 3e-7, 1e-5)
     card = Card.default(card.family, Polarity.N, process, ROOM).updated({"rdsw": 3000, "wrdsw": -800})
     card = replace(card, values={**card.values, "wu0": 0.05})
     sweeps = [Sweeps(Geometry(w, 1.8e-7), ROOM, [np.array([[0.05, 1.8, 0]])]) for w in (3e-7, 3.4e-7, 5e-7)]
 
-    def worst_step(guard):
-        best = optimise(card, ["rdsw", "wrdsw"], targets, pool, guard=guard, start=card, pull=0.1)
+    def worst_step(penalty):
+        best = optimise(
+            card, ["rdsw", "wrdsw"], targets, pool, monotonicity=penalty, start=card, regularisation=0.1
+        )
         return np.min(np.diff(np.log(np.ravel(simulate_dc(pool, card_dut(best.card), sweeps)))))
 
     before = np.diff(np.log(np.ravel(simulate_dc(pool, card_dut(card), sweeps))))
     assert before.min() < -0.1
-    assert worst_step(Guard(card, [ROOM])) > -0.01
+    assert worst_step(Monotonicity(card, [ROOM])) > -0.01
 
 
 def test_bsim4_fits_gidl_only_when_the_data_show_it(tmp_path, quick):

@@ -10,20 +10,23 @@ from browser import draw_all, opened
 
 from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.devices import Polarity
-from modelgen.data.load import load
 from modelgen.fit.optimiser import Estimate
 from modelgen.fit.outcome import CardFit, StageRecord
 from modelgen.fit.seeds import starting_card
+from modelgen.flows.fit_result import FitResult
+from modelgen.flows.load import load
 from modelgen.library.writer import card_dut
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
+from modelgen.report import fit as fit_report
 from modelgen.report.curves import iv_plots
-from modelgen.report.fit import write_fit_report
 from modelgen.report.iv import comparison_sections
-from modelgen.report.page import Plot, Section, Supplement, Table, Text, Trace, write_page
-from modelgen.report.result import FitResult, FittedCard
+from modelgen.report.page import write_page
 from modelgen.resources import resource_dir
+from modelgen.results.blocks import Plot, Section, Table, Text, Trace
+from modelgen.results.fit import FittedCard
+from modelgen.results.parts import Part
+from modelgen.targets.iv import FIGURES, Comparison, compare
 from modelgen.verify.checks import Check
-from modelgen.verify.compare import FIGURES, Comparison, compare
 
 HOSTILE = "</script><!--<img src=x onerror=\"window.taken=1\"><a href='x'>&amp;%{y}</a>{{7*7}}"
 ESTIMATES = {
@@ -32,6 +35,10 @@ ESTIMATES = {
     "ua": Estimate("not determined", 1e-9),
     "lvth0": Estimate("fitted", 0.001),
 }
+
+
+class Extra(Part):
+    summary = ["one more line"]
 
 
 def clipped(curve):
@@ -72,10 +79,12 @@ def result(pool, tmp_path_factory):
         ),
         Plot("Smith", "", "", [Trace(np.array([0.5, 1.0]), np.array([0.1, 0.4]))], smith=True),
     ]
-    extra = Supplement("extra", {}, [Section(HOSTILE, blocks)], ["one more line"], [Check("QA", "gm", False)])
+    extra = Extra(checks=[Check("QA", "gm", False)])
     data = replace(data, devices=(*nmos, *pmos), excluded=(Excluded(Path("a/<b>x.mdm"), "open drain"),))
     fitted = FitResult(tmp_path_factory.mktemp("report"), cards, data, 1e-9, [HOSTILE], pool.version, [extra])
-    write_fit_report(fitted)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fit_report, "part_sections", lambda _: [Section(HOSTILE, blocks)])
+        fitted.save(fitted.out)
     return fitted
 
 

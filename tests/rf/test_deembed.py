@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rf_bench import LUMPED_LEADS, OPEN, PADS, Station, structure
 
-from modelgen.data.network_files import read_networks, write_networks
+from modelgen.readers.networks.files import read_networks, write_networks
 
 DEVICE = "cgs gx sx 60f\ncgd gx dx 20f\nrds dx sx 400\ngm dx sx gx sx 30m\nrleak gx sx 1e12\n"
 BARE = DEVICE.replace("gx", "g").replace("dx", "d").replace("sx", "s")

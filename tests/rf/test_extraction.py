@@ -6,7 +6,7 @@ from rf_bench import LUMPED_LEADS, PADS, Station, equivalent_circuit, grid, stru
 
 from modelgen.constants import EPS_OX
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.extract.gains import cutoff_frequency, maximum_frequency
+from modelgen.metrics.networks import cutoff_frequency, maximum_frequency
 from modelgen.spice.dc import Sweeps, simulate_dc
 
 ON = {"rg": 9, "rd": 4, "rs": 2.5, "cgs": 55e-15, "cgd": 18e-15, "cds": 25e-15, "rds": 450, "gmi": 0.03}

@@ -3,11 +3,12 @@ import pickle
 import numpy as np
 import pytest
 
-from modelgen.data.load import load
-from modelgen.data.network_files import read_networks, write_networks
 from modelgen.data.networks import Networks
 from modelgen.errors import InputError
-from modelgen.extract.two_ports import read_two_ports, with_size_and_bias
+from modelgen.flows.load import load
+from modelgen.flows.two_ports import read_two_ports
+from modelgen.readers.networks.files import read_networks, write_networks
+from modelgen.readers.networks.two_ports import with_size_and_bias
 
 # 100 Ω across each port and a transconductance of 20 mS, so that the two directions differ.
 Y = np.array([[0.01, 0], [0.02, 0.01]])

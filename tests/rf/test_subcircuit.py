@@ -1,17 +1,16 @@
-import json
-
 import numpy as np
 import pytest
-from rf_bench import Station, grid
+from rf_bench import grid
 
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.fit.optimiser import Estimate
 from modelgen.fit.outcome import CardFit
 from modelgen.fit.recipe import load_recipe
-from modelgen.fit.rf import plain_fit, rf_family
-from modelgen.library.writer import card_dut, device_text, library_text
+from modelgen.fit.rf import plain_fit
+from modelgen.fit.stages import Fitter
+from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.ac import AcSweeps, simulate_ac
 from modelgen.spice.dc import Sweeps, simulate_dc
@@ -40,10 +39,12 @@ def gate_resistance(pool, card, size):
 @pytest.mark.parametrize("name", ["bsim3", "bsim4"])
 def test_an_rf_family_is_its_core_and_more(name):
     core = get_family(name)
-    rf = rf_family(core)
-    assert rf.definition.tables[: len(core.definition.tables)] == core.definition.tables
+    rf = core.rf
+    assert rf.parameters.keys() > core.parameters.keys()
     assert rf.definition.options.items() >= core.definition.options.items()
-    assert load_recipe(rf).stage
+    assert {stage.part for stage in load_recipe(core).stage} == {
+        (c, t) for c in ("core", "rf") for t in (False, True)
+    }
 
 
 @pytest.mark.parametrize("family", ["bsim3_rf", "bsim4_rf"])
@@ -69,52 +70,10 @@ def test_copies_multiply_every_element(pool):
 def test_the_plain_device_has_the_subcircuits_current_and_capacitances(pool):
     rf = card(**TRUE)
     plain = plain_fit(
-        pool, CardFit(rf, dict.fromkeys(rf.values, Estimate("fitted"))), get_family("bsim3"), [SIZE]
+        Fitter(pool), CardFit(rf, dict.fromkeys(rf.values, Estimate("fitted"))), get_family("bsim3"), [SIZE]
     ).card
     sweeps = [Sweeps(SIZE, ROOM, [grid([0.05, 1.8], [1, 1.8])])]
     ours, theirs = (simulate_dc(pool, card_dut(c), sweeps)[0][0] for c in (plain, rf))
     assert ours == pytest.approx(theirs, rel=0.01)
     ours, theirs = (admittance(pool, c, bias=(0, 0, 0), freq=1e8)[0, 0].imag for c in (plain, rf))
     assert ours == pytest.approx(theirs, rel=0.01)
-
-
-@pytest.fixture(scope="module")
-def folder(pool, tmp_path_factory):
-    """A PMOS of a known subcircuit behind pads, at two temperatures."""
-    station = Station(pool, tmp_path_factory.mktemp("rf"), np.linspace(0.5e9, 20e9, 14))
-    station.dummies()
-    true = device_text(card(polarity=Polarity.P, **TRUE, vth0=-0.5, u0=0.012, ute=-1.2, kt1=-0.3))
-    bias = np.vstack([grid([0], [0, 1.8]), grid([0.9, 1.8], [0.8, 1.3, 1.8])])
-    for celsius in (27, 125):
-        station.transistor(true, "pfet_rf", SIZE, bias, celsius, Polarity.P)
-    (station.folder / "true.lib").write_text(library_text({"tt": [true]}))
-    return station.folder
-
-
-def test_one_command_fits_the_subcircuit_and_verify_agrees(cli, folder, tmp_path):
-    run = cli("fit", folder, "--out", tmp_path / "fit", "--jobs", 1)
-    assert run.status == 0, run.err
-    library = (tmp_path / "fit/model.lib").read_text()
-    assert ".subckt pfet " in library
-    assert ".subckt pfet_rf " in library
-    fitted = json.loads((tmp_path / "fit/result.json").read_text())["rf"]["pfet_rf"]
-    assert max(fitted["s_rms"].values()) < 0.005
-    assert fitted["ft_error"] < 2
-    assert set(fitted["vsat_laws"]["ft_error"]) == {"linear", "exponential"}
-    assert "fT at Vg" in (tmp_path / "fit/report.html").read_text()
-
-    run = cli(
-        "verify", tmp_path / "fit/model.lib", folder, "--out", tmp_path / "check", "--no-qa", "--jobs", 1
-    )
-    assert run.status == 0, run.out + run.err
-    verified = json.loads((tmp_path / "check/result.json").read_text())["rf"]["pfet_rf"]
-    assert verified["s_rms"] == pytest.approx(fitted["s_rms"], abs=1e-5)
-
-
-def test_verify_fails_a_library_with_too_much_overlap(cli, folder, tmp_path):
-    wrong = tmp_path / "wrong.lib"
-    wrong.write_text((folder / "true.lib").read_text().replace("cgdo=3e-10", "cgdo=6e-10"))
-    options = folder, "--pmos", "pfet_rf", "--no-qa", "--jobs", 1, "--out"
-    assert cli("verify", folder / "true.lib", *options, tmp_path / "true").status == 0
-    run = cli("verify", wrong, *options, tmp_path / "wrong")
-    assert (run.status, "fT" in run.out) == (1, True)

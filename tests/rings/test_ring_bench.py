@@ -4,20 +4,23 @@ import numpy as np
 import pytest
 
 from modelgen.constants import ROOM
-from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
-from modelgen.fit.constraints import Constraints
+from modelgen.fit import trim
 from modelgen.fit.outcome import CardFit
 from modelgen.fit.trim import rows_to_fit
-from modelgen.flows.rings import trim_to_rings, verify_rings
+from modelgen.flows.assessment import ring_part
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.report.page import write_page
+from modelgen.report.parts import part_sections
+from modelgen.results.rings import TrimPart
 from modelgen.spice.ring import simulate_rings, travelling_edges
+from modelgen.verify.limits import DEFAULTS
 
 PROCESS = Process(4e-9, 1.8, 0.18e-6, 10e-6, 0.3e-6, 10e-6)
 CARDS = [Card.default(get_family("bsim3"), polarity, PROCESS, ROOM) for polarity in Polarity]
@@ -97,20 +100,20 @@ def test_verify_judges_delays_and_names_harmonics_and_dead_rings(pool, tmp_path)
     (delay,) = delays(pool, CARDS, [RING])
 
     def verdicts(*rows, **limits):
-        supplement = verify_rings(pool, DUTS, rows, **limits)
-        write_page(tmp_path / "r.html", "", supplement.sections)
-        return [check.passed for check in supplement.checks], " ".join(supplement.summary)
+        part = ring_part(pool, {DeviceType(p): dut for p, dut in DUTS.items()}, rows, DEFAULTS | limits)
+        write_page(tmp_path / "r.html", "", part_sections(part))
+        return [check.passed for check in part.checks], " ".join(part.summary)
 
     near, far = MeasuredRing(RING, delay / 1.04), MeasuredRing(RING, delay / 1.25)
     assert verdicts(near) == ([True, True], "Rings predicted: 1; mean delay error 4.0 %, worst 4.0 %.")
     assert verdicts(near, near, near, far)[0] == [True, False]
-    assert verdicts(near, mean_limit=3.0)[0] == [False, True]
+    assert verdicts(near, **{"rings.mean": 3.0})[0] == [False, True]
     assert "harmonic mode, with 3 edges" in verdicts(MeasuredRing(RING, delay / 3.1))[1]
     assert verdicts(near, MeasuredRing(replace(RING, vdd=0.02), 1e-6))[0] == [True, True, False]
     assert verdicts(near, MeasuredRing(RING, None, problem="the ring is dead"))[0] == [True, True, None]
     assert "only simulated" in verdicts(MeasuredRing(RING, None))[1]
     with pytest.raises(InputError, match="no PMOS"):
-        verify_rings(pool, {Polarity.N: DUTS[Polarity.N]}, [near])
+        ring_part(pool, {DeviceType(Polarity.N): DUTS[Polarity.N]}, [near])
 
 
 def test_rows_to_fit_are_the_marked_or_else_the_nominal_ones():
@@ -124,6 +127,11 @@ def test_rows_to_fit_are_the_marked_or_else_the_nominal_ones():
     assert rows_to_fit(marked, ROOM) == [marked[8]]
 
 
+def trim_to_rings(*arguments, **options):
+    fits, found = trim.trim_to_rings(*arguments, **options)
+    return fits, TrimPart([found])
+
+
 def table(pool, cards, extra_load=0.0):
     rings = [RING, replace(RING, fanout=4), replace(RING, vdd=1.4, temp=398.15)]
     found = delays(pool, cards, [replace(ring, load=extra_load) for ring in rings])
@@ -134,8 +142,8 @@ def table(pool, cards, extra_load=0.0):
 
 def test_the_trim_finds_larger_junctions_and_predicts_the_other_rings(pool):
     truth = [card.updated({name: 1.4 * card.values[name] for name in ("cj", "cjsw")}) for card in CARDS]
-    fits, supplement = trim_to_rings(pool, [CardFit(card) for card in CARDS], table(pool, truth))
-    figures = supplement.figures
+    fits, part = trim_to_rings(pool, [CardFit(card) for card in CARDS], table(pool, truth))
+    figures = part.figures
     assert figures["trim"]["factors"] == pytest.approx(
         {"gate edge": 1.0, "junction": 1.4, "channel": 1.0}, abs=0.1
     )
@@ -144,7 +152,7 @@ def test_the_trim_finds_larger_junctions_and_predicts_the_other_rings(pool):
     assert fits[1].card.values["cj"] / CARDS[1].values["cj"] == pytest.approx(
         figures["trim"]["factors"]["junction"]
     )
-    assert [b.caption for b in supplement.sections[0].blocks if hasattr(b, "rows")] == [
+    assert [b.caption for b in part_sections(part)[0].blocks if hasattr(b, "rows")] == [
         "Fitted rings",
         "Predicted rings",
     ]
@@ -153,7 +161,7 @@ def test_the_trim_finds_larger_junctions_and_predicts_the_other_rings(pool):
 def test_the_trim_leaves_fixed_parameters_alone(pool):
     rows = [MeasuredRing(RING, 1.1 * delays(pool, CARDS, [RING])[0])]
     fits, _ = trim_to_rings(
-        pool, [CardFit(card) for card in CARDS], rows, constraints=Constraints({"nmos.cj": 1e-3})
+        pool, [CardFit(card) for card in CARDS], rows, held={CARDS[0].type: ["cj"], CARDS[1].type: []}
     )
     assert [fit.card.values["cj"] == card.values["cj"] for fit, card in zip(fits, CARDS, strict=True)] == [
         True,
@@ -162,11 +170,11 @@ def test_the_trim_leaves_fixed_parameters_alone(pool):
 
 
 def test_the_wire_trim_finds_the_load_and_keeps_the_cards(pool):
-    fits, supplement = trim_to_rings(
+    fits, part = trim_to_rings(
         pool, [CardFit(card) for card in CARDS], table(pool, CARDS, 3e-15), trim="wire"
     )
-    assert supplement.figures["trim"]["load"] == pytest.approx(3e-15, rel=0.02, abs=0)
-    assert supplement.figures["predicted"]["worst"] < 0.5
+    assert part.figures["trim"]["load"] == pytest.approx(3e-15, rel=0.02, abs=0)
+    assert part.figures["predicted"]["worst"] < 0.5
     assert [fit.card for fit in fits] == CARDS
 
 
@@ -177,5 +185,5 @@ def test_a_cold_ring_gets_the_cold_cards(pool):
         MeasuredRing(ring, delays(pool, cards, [ring])[0])
         for ring, cards in zip(rings, (CARDS, cold), strict=True)
     ]
-    _, supplement = trim_to_rings(pool, [CardFit(card) for card in (*CARDS, *cold)], rows, trim="none")
-    assert supplement.figures["predicted"] == {"count": 2, "mean": 0, "worst": 0}
+    _, part = trim_to_rings(pool, [CardFit(card) for card in (*CARDS, *cold)], rows, trim="none")
+    assert part.figures["predicted"] == {"count": 2, "mean": 0, "worst": 0}

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from modelgen.data.ring_table import read_rings
 from modelgen.errors import InputError
+from modelgen.readers.rings import read_rings
 
 HEAD = "stages,wn_um,wp_um,l_um,vdd_V"
 

@@ -10,14 +10,14 @@ from modelgen.data.devices import Geometry, Polarity
 from modelgen.library.dut import Dut
 from modelgen.library.writer import card_dut, card_symbol, device_text
 from modelgen.models.card import Card
-from modelgen.models.family import family_names, get_family
+from modelgen.models.family_files import family_names, get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.dc import DcBench, Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 
 PROCESS = Process(tox=4e-9, vdd=1.8, lmin=0.18e-6, lmax=10e-6, wmin=0.3e-6, wmax=10e-6)
 BSIM = ["bsim3", "bsim4"]
-PLAIN = [name for name in family_names() if not get_family(name).definition.suffix]
+PLAIN = family_names()
 
 
 def default_card(polarity=Polarity.N, family="bsim3"):

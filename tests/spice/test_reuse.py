@@ -7,7 +7,7 @@ from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Analysis

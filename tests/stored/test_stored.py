@@ -1,5 +1,14 @@
 """Files as users have stored them. Never edit those in format1: add a migration instead."""
 
+import inspect
+import pkgutil
+import typer.main
+from modelgen.cli.app import build_app
+from modelgen.fit.checkpoints import Checkpoints
+from modelgen.fit.stages import Fitter
+from modelgen.fit.recipe import load_recipe
+from modelgen.data.dataset import Dataset
+from modelgen.output import plain
 import json
 import shutil
 from pathlib import Path
@@ -7,12 +16,14 @@ from pathlib import Path
 import pytest
 
 from modelgen import api
-from modelgen.data.load import load
 from modelgen.flows.demo import demo_wafer
+from modelgen.flows.load import load
 from modelgen.library.writer import card_dut
-from modelgen.verify.compare import compare, mean_figures
+from modelgen.targets.iv import compare, mean_figures
 
 STORED = Path(__file__).parent / "format1"
+INTERFACE = json.loads(STORED.with_name("interface1.json").read_text())
+"""The flags of each command, and the arguments of each name that the manual gave; * marks keywords."""
 
 
 @pytest.fixture
@@ -40,3 +51,33 @@ def test_a_result_of_a_later_release_is_refused(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(content))
     with pytest.raises(api.InputError, match="newer modelgen"):
         api.read_result(tmp_path)
+
+
+@pytest.mark.parametrize(("command", "flags"), INTERFACE["flags"].items())
+def test_the_first_releases_flags_are_still_there(command, flags):
+    found = typer.main.get_command(build_app())
+    for word in command.split():
+        found = found.commands[word]
+    assert {flag for p in found.params for flag in (*p.opts, *p.secondary_opts)} >= set(flags.split())
+
+
+@pytest.mark.parametrize(("name", "arguments"), INTERFACE["calls"].items())
+def test_the_first_releases_calls_are_still_valid(name, arguments):
+    item = pkgutil.resolve_name(name)
+    if arguments is None:
+        assert issubclass(item, Exception)
+        return
+    positional = [word for word in arguments.split() if word[0] != "*"]
+    keywords = {word[1:]: None for word in arguments.split() if word[0] == "*"}
+    bound = inspect.signature(item).bind(*positional, **keywords).arguments
+    assert all(bound[word] == word for word in positional)
+
+
+def test_a_stored_checkpoint_is_found_again_and_opens_whole():
+    """Its name is the hash that the first release gave the first stage of the stored recipe."""
+    (path,) = (STORED / "checkpoints").glob("*.json")
+    (start,) = api.read_result(STORED).sections["tt"]
+    fitter = Fitter(None, checkpoints=Checkpoints(path.parent, ["a hash", None, "39"]))
+    fit = fitter.run(load_recipe(start.family, STORED / "recipe.toml").stage[:1], Dataset(), start)
+    assert plain(fit.to_json()) == json.loads(path.read_text())["fit"]
+    assert fit.estimates and len(list(path.parent.iterdir())) == 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.network_files import write_networks
 from modelgen.data.networks import Networks, y_to_s
 from modelgen.library.dut import Dut, Symbol
+from modelgen.readers.networks.files import write_networks
 from modelgen.spice.ac import AcSweeps, simulate_ac
 
 SIZE = Geometry(100e-6, 0.35e-6)

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from threeport.circuits import OFF, ON, equivalent, probed, save, save_probe, solve
 
-from modelgen.data.network_files import read_networks, write_networks
-from modelgen.data.threeport import read_three_port, read_y
 from modelgen.errors import InputError
 from modelgen.extract.threeport.matrix import PORTS, matrix_error
+from modelgen.readers.networks.files import read_networks, write_networks
+from modelgen.readers.networks.threeport import read_three_port, read_y
 from modelgen.report.numbers import scientific
 
 FREQ = np.linspace(1e9, 19e9, 10)

@@ -1,6 +1,5 @@
 """Verifying and fitting libraries against three-port admittances that ngspice gave."""
 
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 from modelgen.constants import ROOM
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.threeport import ThreePort
+from modelgen.data.three_ports import ThreePort
 from modelgen.errors import InputError
 from modelgen.extract.threeport.parasitics import estimate_gate_resistance
 from modelgen.fit.constraints import Constraints
@@ -20,7 +19,7 @@ from modelgen.flows.threeport_verify import verify_three_port
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_dut, device_text
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.ac import AcSweeps, simulate_ac
 
@@ -57,8 +56,8 @@ def device(pool, true):
     return ThreePort(Polarity.P, SIZE, ROOM, bias, FREQ, y, (rg, 0, 0), Path("measured"))
 
 
-def verdicts(supplement):
-    return {check.name.split(maxsplit=1)[1]: check.passed for check in supplement.checks}
+def verdicts(part):
+    return {check.name.split(maxsplit=1)[1]: check.passed for check in part.checks}
 
 
 def test_the_device_itself_passes(pool, true, device):
@@ -99,12 +98,15 @@ def test_the_fit_seeds_a_subcircuit_and_improves_on_it(pool, true, device):
     assert before > 0.2 > seeded > refined and refined < 0.01
 
 
-def test_a_subcircuit_that_is_already_close_is_not_seeded_again(pool, true, device):
-    family = get_family("bsim3_rf")
-    exact = {"rgsh": 0.05, "rgcon": RG * SIZE.nf, "rsubw": RSUB * SIZE.w, "rdswx": 1}
-    card = Card.default(family, Polarity.P, PROCESS, ROOM).updated({**true.values, **exact})
-    y = simulate_ac(pool, card_dut(card), [AcSweeps(SIZE, ROOM, device.bench_bias, FREQ)], "gds")[0]
-    held = Constraints(fix={name: value for name, value in card.values.items() if name != "rsubw"})
-    (rf,), found = fit_three_port(pool, [CardFit(card)], replace(device, y=y), Dataset(), constraints=held)
+def test_the_substrate_resistance_is_found_from_a_start_that_is_four_times_off(pool, true, device):
+    """The measured device has a plain resistor at its body. Every other value is held."""
+    rest = {"rgsh": 0.05, "rgcon": RG * SIZE.nf, "rdswx": 1, "rgch": 1, "cgsx": 0, "cgdx": 0, "cdsx": 0}
+    start = 4 * RSUB * SIZE.w
+    card = Card.default(get_family("bsim3_rf"), Polarity.P, PROCESS, ROOM).updated(
+        {**true.values, **rest, "rsubw": start}
+    )
+    # A seed of the user's keeps the direct extraction from giving the answer.
+    held = Constraints(fix={n: v for n, v in card.values.items() if n != "rsubw"}, seed={"rsubw": start})
+    (rf,), found = fit_three_port(pool, [CardFit(card)], device, Dataset(), constraints=held)
     assert found.figures["seeds"] == {}
-    assert rf.card.values["rsubw"] == pytest.approx(exact["rsubw"], rel=1e-3)
+    assert rf.card.values["rsubw"] / SIZE.w == pytest.approx(RSUB, rel=0.02)

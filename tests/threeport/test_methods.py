@@ -5,11 +5,11 @@ import pytest
 from threeport.circuits import OFF, ON, RESISTANCES, elements, equivalent, probed, save, save_probe, solve
 
 from modelgen.data.devices import Geometry
-from modelgen.data.threeport import read_y
 from modelgen.extract.threeport import matrix, thesis
 from modelgen.extract.threeport.analysis import Settings
 from modelgen.extract.threeport.coefficients import coefficients
 from modelgen.extract.threeport.parasitics import junctions
+from modelgen.readers.networks.threeport import read_y
 
 FREQ = np.linspace(1e8, 25.1e9, 26)
 

@@ -65,7 +65,7 @@ def test_includes_are_relative_to_the_file_that_names_them(pool, tmp_path, expec
     saved(tmp_path, sections(N='.INCLUDE "Cards.inc"\n'), "My Models/parts.lib")
     top = saved(tmp_path, sections(init=".param vt=0.55\n", typical=".LIB 'My Models\\parts.lib' n $ all\n"))
     assert currents(pool, nmos(top, "init,typical").dut) == pytest.approx(expected, rel=1e-6)
-    assert inquire(pool, nmos(top).dut, SIZES, 300).refusal == "the parameter vt is not defined"
+    assert inquire(pool, nmos(top).dut, [(SIZES[0], 300)])[0].refusal == "the parameter vt is not defined"
 
 
 @pytest.mark.parametrize("inside", [False, True])
@@ -90,7 +90,7 @@ def test_several_devices_need_a_name(pool, tmp_path, expected):
 
 def test_what_ngspice_ignores_or_rewrites_is_reported(pool, tmp_path):
     device = nmos(saved(tmp_path, ".model n nmos level=54 version=4.8.1 vht0=0.4 cgso=-1 rdsw=-5\n"))
-    answer = inquire(pool, device.dut, SIZES, 300)
+    (answer,) = inquire(pool, device.dut, [(SIZES[0], 300)])
     assert (answer.refusal, answer.ignored) == (None, ["vht0"])
     assert {line.split()[0] for line in answer.rewritten} == {"cgso", "Rdsw"}
 
@@ -158,6 +158,8 @@ def test_a_mosis_report_loads_as_printed(run, pool, measured):
     printed = [float(v) for v in re.findall(r"\sVTH0\s+= (\S+)", path.read_text())]
     for polarity, vth0 in zip(Polarity, printed, strict=True):
         device = library.transistor(polarity)
-        answer = inquire(pool, device.dut, [Geometry(10e-6, 2e-6)], 300, [f"@{device.symbol.name}[vth0]"])
+        (answer,) = inquire(
+            pool, device.dut, [(Geometry(10e-6, 2e-6), 300)], [f"@{device.symbol.name}[vth0]"]
+        )
         assert answer.values == pytest.approx([vth0])
         assert set(answer.ignored) <= {"xl", "xw"}

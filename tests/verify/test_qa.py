@@ -8,13 +8,12 @@ import pytest
 from verify_cards import binned, card, saved, sections, wrapped
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Polarity
-from modelgen.flows.subjects import Scope, coverage, subject
+from modelgen.data.devices import DeviceType, Polarity
 from modelgen.library.foreign import Library
 from modelgen.library.header import describe_card
 from modelgen.library.writer import device_text, library_text
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import curve_findings
@@ -23,6 +22,7 @@ from modelgen.verify.qa.rules import RULES, judge
 from modelgen.verify.qa.run import examine
 from modelgen.verify.qa.symmetry import symmetry_findings
 from modelgen.verify.qa.trends import bin_findings, corner_findings, trend_findings
+from modelgen.verify.scope import Scope, qa_device, qa_range
 
 GRID = Grid(3.63, (0.35e-6, 10e-6), (0.6e-6, 10e-6), (250.0, 380.0))
 ONE_SIZE = Grid(3.63, (0.5e-6, 0.5e-6), (5e-6, 5e-6), (300.0, 300.0))
@@ -88,7 +88,7 @@ BROKEN = {
 
 def found_in(tmp_path, text, polarity=Polarity.N):
     library = Library.read(saved(tmp_path, text))
-    return subject(library, library.transistor(polarity), GRID)
+    return qa_device(library, library.transistor(polarity), GRID)
 
 
 def verdict_on(rule, pool, tmp_path):
@@ -169,5 +169,5 @@ def test_a_fitted_library_is_examined_around_the_range_in_its_header(temps, tmp_
     fitted = Card.default(get_family("bsim3"), Polarity.N, process, temps[0])
     text = library_text({"tt": [device_text(fitted)]}, list(describe_card(fitted, "tt", temps)))
     library = Library.read(saved(tmp_path, text))
-    grid = coverage(library, library.transistor(Polarity.N), Dataset(), Scope()).grid
+    grid = qa_range(library, library.transistor(Polarity.N), DeviceType(Polarity.N), Dataset(), Scope()).grid
     assert np.hstack(astuple(grid)) == pytest.approx(np.hstack(astuple(Grid.around(process, temps))))

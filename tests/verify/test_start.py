@@ -6,11 +6,11 @@ from verify_cards import binned, card, saved
 
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.errors import InputError
-from modelgen.flows.start import start_from
+from modelgen.fit.seeds.foreign import start_from
 from modelgen.library.foreign import Library
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.dc import Sweeps, simulate_dc
 

@@ -6,13 +6,13 @@ import pytest
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Polarity
-from modelgen.data.dies import find_dies, folder_names, most_ordinary
 from modelgen.errors import InputError
 from modelgen.fit.corners import Scatter
 from modelgen.models.card import Card
-from modelgen.models.family import get_family
+from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
-from modelgen.spice.merit import Merit
+from modelgen.readers.dies import find_dies, folder_names, most_ordinary
+from modelgen.spice.reference import Merit
 from modelgen.verify.dies import Die, DieCard, mark_outliers
 
 

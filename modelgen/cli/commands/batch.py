@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from modelgen.cli.options import Jobs, Model, Out, Temp, Tox, kelvin, optional_number
+from modelgen.cli.options import Jobs, Model, Out, Oxides, Temp, kelvin, numbers_by_type
 from modelgen.cli.printing import console, fit_progress, print_notices, print_table
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def batch(
         Path | None, typer.Option(help="A fit to start from; by default the most ordinary die is fitted.")
     ] = None,
     model: Model = None,
-    tox: Tox = None,
+    tox: Oxides = None,
     temp: Temp = None,
     recipe: Annotated[
         Path | None, typer.Option(help="Stages for each die, in place of the short one.")
@@ -31,7 +31,7 @@ def batch(
 ) -> None:
     """Fit the dies of a wafer, and report their spread."""
     from modelgen.flows.batch import batch
-    from modelgen.report.wafer import SPREAD_HEADER
+    from modelgen.results.wafer import SPREAD_HEADER
 
     with fit_progress() as progress:
 
@@ -43,7 +43,7 @@ def batch(
             out,
             typical=typical,
             model=model,
-            tox=optional_number(tox, "--tox"),
+            tox=numbers_by_type(tox, "--tox"),
             temp=kelvin(temp),
             recipe=recipe,
             jobs=jobs,
@@ -52,8 +52,8 @@ def batch(
             on_die=on_die,
         )
     print_notices(result.notices)
-    for polarity, reference in result.references.items():
-        print(f"{polarity.subcircuit} at {reference.label}")
+    for kind in result.types:
+        print(f"{kind.name} at {result.references[kind.key].label}")
     print_table(SPREAD_HEADER, result.spread_rows(parameters=False))
     fitted = sum(bool(die.cards) for die in result.dies)
     print(f"{fitted} of {len(result.dies)} dies fitted, {result.reused} of them by an earlier run")

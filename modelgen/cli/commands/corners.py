@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from modelgen.cli.options import Out, kelvin, number, optional_number
+from modelgen.cli.options import BY_TYPE, Out, kelvin, number, numbers_by_type
 from modelgen.cli.printing import print_notices, print_table
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.errors import InputError
 
-_BOTH = "Two values are NMOS,PMOS."
+_BOTH = f"Two values are NMOS,PMOS. {BY_TYPE}"
 
 
 def corners(
@@ -24,26 +24,28 @@ def corners(
     wafer: Annotated[Path | None, typer.Option(help="Take ±3σ from this 'modelgen batch' folder.")] = None,
     w: Annotated[str | None, typer.Option(help="Width at which the shifts hold, such as 10u.")] = None,
     l: Annotated[str | None, typer.Option(help="Length at which they hold; by default the shortest.")] = None,
-    vdd: Annotated[str | None, typer.Option(help="Supply for Idsat; by default the measured one.")] = None,
+    vdd: Annotated[
+        str | None, typer.Option(help=f"Supply for Idsat; by default the fit's. {BY_TYPE}")
+    ] = None,
     dialect: Annotated[
         list[str] | None, typer.Option(help="Also write for hspice, spectre or xyce; several with commas.")
     ] = None,
 ) -> None:
     """Write process corners of a fitted library, and freeze them at chosen temperatures."""
     from modelgen.flows.corners import corners
-    from modelgen.report.corners import MERIT_HEADER
+    from modelgen.results.corners import MERIT_HEADER
     from modelgen.verify.checks import failures, tally
 
     result = corners(
         source,
         out,
         temps=None if temps is None else [_temperature(item) for item in temps.split(",")],
-        vth=_pair(vth, "--vth", 1),
-        idsat=_pair(idsat and idsat.replace("%", ""), "--idsat", 0.01),
+        vth=_stated(vth, "--vth"),
+        idsat=_stated(idsat and idsat.replace("%", ""), "--idsat", 0.01),
         wafer=wafer,
-        w=optional_number(w, "--w"),
-        l=optional_number(l, "--l"),
-        vdd=optional_number(vdd, "--vdd"),
+        w=_stated(w, "--w"),
+        l=_stated(l, "--l"),
+        vdd=_stated(vdd, "--vdd"),
         dialects=[name.strip() for names in dialect or () for name in names.split(",")],
     )
     print_notices(result.notices)
@@ -64,13 +66,13 @@ def _temperature(text: str) -> float:
     return kelvin(celsius, "--temps") or 0.0
 
 
-def _pair(text: str | None, option: str, scale: float) -> tuple[float, float] | None:
-    if text is None:
-        return None
+def _stated(text: str | None, option: str, scale: float = 1.0) -> float | dict[str, float] | None:
+    if text is None or "=" in text or "," not in text:
+        return numbers_by_type(None if text is None else [text], option, scale)
     values = [scale * number(item, option) for item in text.split(",")]
     if len(values) > 2:
         raise InputError("give one value, or two as NMOS,PMOS", option)
-    return values[0], values[-1]
+    return {"nmos": values[0], "pmos": values[1]}
 
 
 def register(app: typer.Typer) -> None:

@@ -10,12 +10,12 @@ from modelgen.cli import methods
 from modelgen.cli.printing import console, print_notices, print_table
 
 if TYPE_CHECKING:
-    from modelgen.report.extraction import Extraction
+    from modelgen.results.extraction import Extraction
 
 
 def print_extraction(extraction: "Extraction") -> None:
     """Each finding's values and warnings, and where the outputs are."""
-    from modelgen.report.extraction import VALUE_HEADER
+    from modelgen.results.extraction import VALUE_HEADER
 
     print_notices(extraction.notices)
     for finding in extraction.findings:

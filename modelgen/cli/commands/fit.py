@@ -6,20 +6,36 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from modelgen.cli.options import Data, Jobs, Model, Out, Temp, Tox, kelvin, number, optional_number
+from modelgen.cli.options import (
+    BY_TYPE,
+    Data,
+    Jobs,
+    Model,
+    Out,
+    Oxides,
+    Temp,
+    by_type,
+    kelvin,
+    number,
+    numbers_by_type,
+    optional_number,
+)
 from modelgen.cli.printing import fit_progress, print_notices, print_table
 from modelgen.cli.selection import Exclude, Keep
 from modelgen.errors import InputError
 
 if TYPE_CHECKING:
-    from modelgen.report.result import FitResult
+    from modelgen.flows.fit_result import FitResult
 
 
 def fit(
     data: Data,
     out: Out,
     model: Model = None,
-    tox: Tox = None,
+    tox: Oxides = None,
+    vdd: Annotated[
+        list[str] | None, typer.Option(help=f"Supply; by default the largest gate voltage. {BY_TYPE}")
+    ] = None,
     temp: Temp = None,
     jobs: Jobs = None,
     recipe: Annotated[
@@ -27,7 +43,9 @@ def fit(
     ] = None,
     fix: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Hold a parameter; 'nmos.NAME' for one polarity."),
+        typer.Option(
+            metavar="NAME=VALUE", help="Hold a parameter; 'nmos.NAME' or 'nfet_hv.NAME' for some devices."
+        ),
     ] = None,
     bound: Annotated[
         list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter at every size.")
@@ -43,8 +61,8 @@ def fit(
     ] = "auto",
     start: Annotated[Path | None, typer.Option(help="A library whose BSIM cards to start from.")] = None,
     section: Annotated[str | None, typer.Option(help="The section of --start.")] = None,
-    nmos: Annotated[str | None, typer.Option(help="The NMOS of --start, if it has several.")] = None,
-    pmos: Annotated[str | None, typer.Option(help="The PMOS of --start, if it has several.")] = None,
+    nmos: Annotated[list[str] | None, typer.Option(help="The NMOS of --start, if it has several.")] = None,
+    pmos: Annotated[list[str] | None, typer.Option(help="The PMOS of --start, if it has several.")] = None,
     three_port: Annotated[Path | None, typer.Option(help="A folder that 'modelgen threeport' wrote.")] = None,
     rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
     trim: Annotated[
@@ -70,7 +88,8 @@ def fit(
             data,
             out,
             model=model,
-            tox=optional_number(tox, "--tox"),
+            tox=numbers_by_type(tox, "--tox"),
+            vdd=numbers_by_type(vdd, "--vdd"),
             temp=kelvin(temp),
             jobs=jobs,
             recipe=recipe,
@@ -79,8 +98,8 @@ def fit(
             cards=cards,
             start=start,
             start_section=section,
-            nmos=nmos,
-            pmos=pmos,
+            nmos=by_type(nmos, "--nmos"),
+            pmos=by_type(pmos, "--pmos"),
             three_port=three_port,
             rings=rings,
             trim=trim,
@@ -94,15 +113,15 @@ def fit(
 
 def print_fit(result: "FitResult") -> None:
     """The short table at the end of a fit."""
-    from modelgen.verify.compare import FIGURES
+    from modelgen.targets.iv import FIGURES
 
     print_notices(result.notices)
     header = ["device", "section", "measured", *(f"{name} {unit}" for name, (unit, _) in FIGURES.items())]
     cards = [card for card in result.cards if card.comparisons]
     rows = [[c.card.subcircuit, c.section, len(c.comparisons), *c.errors.values()] for c in cards]
     print_table(header, rows)
-    for supplement in result.supplements:
-        for line in supplement.summary:
+    for part in result.parts:
+        for line in part.summary:
             print(line)
     if result.data.excluded:
         print(f"{len(result.data.excluded)} files were left out; the report says why")

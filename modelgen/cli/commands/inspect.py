@@ -14,11 +14,12 @@ from modelgen.data.units import engineering
 
 if TYPE_CHECKING:
     from modelgen.data.dataset import Dataset
-    from modelgen.data.devices import Curve, Device
+    from modelgen.data.devices import Curve, Device, DeviceType
 
 
 def inspect(data: Data, temp: Temp = None, keep: Keep = None, exclude: Exclude = None) -> None:
     """List the devices, sweeps and temperatures found, and what a fit would want besides."""
+    from modelgen.data.per_type import plain_types
     from modelgen.flows.inspect import inspect
 
     found = inspect(data, temp=kelvin(temp), keep=keep or (), exclude=exclude or ())
@@ -26,10 +27,13 @@ def inspect(data: Data, temp: Temp = None, keep: Keep = None, exclude: Exclude =
         _print_devices(found.data.devices)
         _print_sweeps(found.data.devices)
     _print_others(found.data)
-    for polarity, wants in found.wants.items():
-        devices = found.data.of(polarity)
+    for kind, plain in plain_types({device.type for device in found.data.devices}).items():
+        devices, wants = found.data.of(kind), found.wants[plain.key]
         sizes = len({device.geometry.label for device in devices.devices})
-        print(f"{polarity.name}MOS: {sizes} size{'s' * (sizes != 1)} at {_celsius(devices.temperatures)} °C")
+        print(
+            f"{kind.title}: {sizes} size{'s' * (sizes != 1)} at {_celsius(devices.temperatures)} "
+            f"°C; subcircuit {plain.name}"
+        )
         for want in wants:
             print(f"  has   {want.what}" if want.present else f"  lacks {want.what}, for {want.purpose}")
     for excluded in found.data.excluded:
@@ -38,10 +42,10 @@ def inspect(data: Data, temp: Temp = None, keep: Keep = None, exclude: Exclude =
 
 
 def _print_devices(devices: Sequence["Device"]) -> None:
-    ordered = sorted(devices, key=lambda d: (d.polarity, d.geometry.l, d.geometry.w, d.site, d.temp))
+    ordered = sorted(devices, key=lambda d: (d.type, d.geometry.l, d.geometry.w, d.site, d.temp))
     rows = [
         [
-            f"{d.polarity.name}MOS",
+            d.type.title,
             d.geometry.label,
             _celsius([d.temp]),
             d.site,
@@ -66,18 +70,18 @@ def _origins(device: "Device") -> str:
 
 
 def _print_sweeps(devices: Sequence["Device"]) -> None:
-    groups: dict[tuple[str, str], list[Curve]] = defaultdict(list)
+    groups: dict[tuple[DeviceType, str], list[Curve]] = defaultdict(list)
     for device in devices:
         for curve in device.curves:
-            groups[device.polarity, curve.swept].append(curve)
+            groups[device.type, curve.swept].append(curve)
     rows = []
-    for (polarity, swept), curves in sorted(groups.items()):
-        sign = 1 if polarity == "nmos" else -1
+    for (kind, swept), curves in sorted(groups.items()):
+        sign = kind.polarity.sign
         cells = [
             _levels({sign * v + 0.0 for c in curves for v in getattr(c, name)[[0, -1]]}, name == swept)
             for name in ("vg", "vd", "vb")
         ]
-        rows.append([polarity.upper(), f"Id-{swept.capitalize()}", len(curves), *cells])
+        rows.append([kind.title, f"Id-{swept.capitalize()}", len(curves), *cells])
     print_table(["type", "sweep", "curves", "Vgs", "Vds", "Vbs"], rows, "Sweeps, in volts from the source")
 
 
@@ -89,12 +93,12 @@ def _levels(values: Iterable[float], swept: bool) -> str:
 
 
 def _print_others(data: "Dataset") -> None:
-    found = [(c.polarity, f"C-V, {c.high} to {c.low}", c.temp) for c in data.capacitances]
-    found += [(d.polarity, "junction I-V", d.temp) for d in data.diodes]
-    counts = Counter((polarity, kind) for polarity, kind, _ in found)
+    found = [(c.type.title, f"C-V, {c.high} to {c.low}", c.temp) for c in data.capacitances]
+    found += [(d.type.title, "junction I-V", d.temp) for d in data.diodes]
+    counts = Counter((title, kind) for title, kind, _ in found)
     rows = [
-        [polarity.upper(), kind, count, _celsius(t for p, k, t in found if (p, k) == (polarity, kind))]
-        for (polarity, kind), count in sorted(counts.items())
+        [title, kind, count, _celsius(t for p, k, t in found if (p, k) == (title, kind))]
+        for (title, kind), count in sorted(counts.items())
     ]
     if rows:
         print_table(["type", "kind", "curves", "°C"], rows, "Capacitances and junctions")

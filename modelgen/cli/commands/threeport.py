@@ -55,6 +55,9 @@ def threeport(
     l: Annotated[_Text, _option("Length, such as 0.35u.", _DEVICE, "--l")] = None,
     nf: Annotated[int, typer.Option(min=1, help="Fingers, with --w and --l.", rich_help_panel=_DEVICE)] = 1,
     temp: Temp = None,
+    device: Annotated[
+        _Text, _option("Its type, such as nfet_hv, if a polarity has several.", _DEVICE)
+    ] = None,
 ) -> None:
     """The full admittance matrix and the terminal charges, from three two-port measurements."""
     from modelgen.data.devices import Geometry
@@ -84,6 +87,7 @@ def threeport(
         settings=settings,
         geometry=Geometry(width, length, nf) if width and length else None,
         temp=kelvin(temp),
+        device=device,
     )
     print_notices(result.notices)
     print(result.diagonal.caption)

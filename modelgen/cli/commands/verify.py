@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from modelgen.cli.options import Jobs, Out, Temp, kelvin, number, optional_number
+from modelgen.cli.options import BY_TYPE, Jobs, Out, Temp, by_type, kelvin, number
 from modelgen.cli.printing import console, print_notices, print_table
 from modelgen.cli.selection import Exclude, Keep
 from modelgen.errors import InputError
 
 if TYPE_CHECKING:
-    from modelgen.report.verification import Verification
+    from modelgen.flows.verify import Verification
 
 _RANGE = "Range of model QA"
 _Text = str | None
@@ -27,15 +27,21 @@ def verify(
     section: Annotated[
         _Text, typer.Option(help="Its .lib section, or several with commas; by default tt.")
     ] = None,
-    nmos: Annotated[_Text, typer.Option(help="The NMOS's name, if there are several.")] = None,
-    pmos: Annotated[_Text, typer.Option(help="The PMOS's name, if there are several.")] = None,
+    nmos: Annotated[
+        list[str] | None, typer.Option(help=f"The NMOS's name, if there are several. {BY_TYPE}")
+    ] = None,
+    pmos: Annotated[
+        list[str] | None, typer.Option(help=f"The PMOS's name, if there are several. {BY_TYPE}")
+    ] = None,
     rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
-    targets: Annotated[Path | None, typer.Option(help="A table of Vth, Idsat, Ioff and fT targets.")] = None,
+    targets: Annotated[Path | None, typer.Option(help="A table of specs: Vth, Idsat, Ioff, fT.")] = None,
     three_port: Annotated[Path | None, typer.Option(help="A folder written by 'modelgen threeport'.")] = None,
     tolerances: Annotated[Path | None, typer.Option(help="A TOML file of limits.")] = None,
     limit: Annotated[list[str] | None, typer.Option(help="One limit, as iv.on=5 or qa.symmetry=off.")] = None,
     qa: Annotated[bool, typer.Option(help="Run model QA.")] = True,
-    vdd: Annotated[_Text, typer.Option(help="Supply in V.", rich_help_panel=_RANGE)] = None,
+    vdd: Annotated[
+        list[str] | None, typer.Option(help=f"Supply in V. {BY_TYPE}", rich_help_panel=_RANGE)
+    ] = None,
     lengths: Annotated[_Text, typer.Option(help="Such as 0.13u,10u.", rich_help_panel=_RANGE)] = None,
     widths: Annotated[_Text, typer.Option(help="Of one finger.", rich_help_panel=_RANGE)] = None,
     temps: Annotated[_Text, typer.Option(help="In °C, such as -40,125.", rich_help_panel=_RANGE)] = None,
@@ -45,14 +51,15 @@ def verify(
     jobs: Jobs = None,
 ) -> None:
     """Check any library against measurements and model QA. Exit status 1 if a check fails."""
-    from modelgen.flows.subjects import Scope
     from modelgen.flows.verify import verify
+    from modelgen.verify.scope import Scope
 
-    supply = optional_number(vdd, "--vdd")
-    if supply is not None and not 0.1 <= supply <= 1000:
-        raise InputError(f"{vdd} V is not a possible supply", "--vdd")
+    supplies = {name: number(text, "--vdd") for name, text in (by_type(vdd, "--vdd") or {}).items()}
+    for supply in supplies.values():
+        if not 0.1 <= supply <= 1000:
+            raise InputError(f"{supply:g} V is not a possible supply", "--vdd")
     scope = Scope(
-        supply,
+        supplies or None,
         _span(lengths, "--lengths", _size),
         _span(widths, "--widths", _size),
         _span(temps, "--temps", lambda text, option: kelvin(number(text, option), option) or 0.0),
@@ -62,8 +69,8 @@ def verify(
         data or [],
         out,
         section=section,
-        nmos=nmos,
-        pmos=pmos,
+        nmos=by_type(nmos, "--nmos"),
+        pmos=by_type(pmos, "--pmos"),
         rings=rings,
         targets=targets,
         three_port=three_port,
@@ -93,12 +100,13 @@ def _size(text: str, option: str) -> float:
 
 
 def _print(result: "Verification") -> None:
-    from modelgen.report.verification import group_rows
-    from modelgen.verify.checks import failures, tally
+    from modelgen.results.verification import GROUP_HEADER
+    from modelgen.verify.checks import failures, tally, unevaluated
 
     print_notices(result.notices)
-    print_table(["group", "pass", "fail", "only reported"], group_rows(result.checks))
+    print_table(GROUP_HEADER, result.group_rows)
     lines = [line for part in result.parts if part.key != "qa" for line in part.summary]
+    lines += [f"NOT EVALUATED {check}" for check in unevaluated(result.checks)]
     lines += [f"FAIL {check}" for check in failures(result.checks)]
     for line in (*lines, tally(result.checks), f"report: {result.report}"):
         console().print(line, soft_wrap=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modelgen.cli.commands.extract import print_extraction
-from modelgen.cli.options import Data, Out, Temp, Tox, kelvin, number, optional_number
+from modelgen.cli.options import Data, Out, Oxides, Temp, kelvin, number, numbers_by_type, optional_number
 from modelgen.cli.selection import Exclude, Keep
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ Current = Annotated[str, typer.Option(help="The constant current, in A a square.
 def hwang(
     data: Data,
     out: Out,
-    tox: Tox = None,
+    tox: Oxides = None,
     temp: Temp = None,
     threshold: Definition = Threshold.CONSTANT_CURRENT,
     current: Current = "10n",
@@ -43,7 +43,7 @@ def hwang(
 def gate_dependent(
     data: Data,
     out: Out,
-    tox: Tox = None,
+    tox: Oxides = None,
     temp: Temp = None,
     delta_l: Annotated[
         str | None, typer.Option(help="ΔL at high gate drive, if known; without it ΔL is taken as constant.")
@@ -65,7 +65,7 @@ def gate_dependent(
 def lim(
     data: Data,
     out: Out,
-    tox: Tox = None,
+    tox: Oxides = None,
     temp: Temp = None,
     delta_l: Annotated[str, typer.Option(help="Drawn less effective length, such as 0.21u.")] = "0",
     nsub: Annotated[
@@ -81,10 +81,10 @@ def lim(
     print_extraction(extract_lim(inputs, out, number(delta_l, "--delta-l"), nsub and nsub * 1e6))
 
 
-def _inputs(data: list[Path], tox: str | None, temp: float | None, keep: Keep, exclude: Exclude) -> "Inputs":
+def _inputs(data: list[Path], tox: Oxides, temp: float | None, keep: Keep, exclude: Exclude) -> "Inputs":
     from modelgen.flows.direct import Inputs
 
-    return Inputs(data, optional_number(tox, "--tox"), kelvin(temp), keep or (), exclude or ())
+    return Inputs(data, numbers_by_type(tox, "--tox"), kelvin(temp), keep or (), exclude or ())
 
 
 def register(app: typer.Typer) -> None:

@@ -21,19 +21,31 @@ Method = Literal["exact", "thesis"]
 
 @dataclass(frozen=True)
 class Settings:
-    """The method, and what the user knows of the device."""
+    """The method of ``threeport``, and what the user knows of the device.
+
+    Parameters
+    ----------
+    method
+        How the probe is removed: "exact", or as in the "thesis".
+    rg, rd, rs
+        The series resistances in Ω. By default ``rg`` is estimated from the data, and the others are 0.
+    rgsh, rdsw
+        The gate's sheet resistance in Ω, and source plus drain resistance in Ω·m; they give those above.
+    phase_error
+        In radians. It decides which coefficients are flagged as uncertain.
+
+    Examples
+    --------
+    >>> settings = api.ThreePortSettings(rd=1.5, rs=1.5)
+    """
 
     method: Method = "exact"
     rg: float | None = None
-    """By default estimated from the data."""
     rd: float | None = None
     rs: float | None = None
     rgsh: float | None = None
-    """The gate's sheet resistance, which gives ``rg`` if that is not given."""
     rdsw: float | None = None
-    """In Ω·m. It gives ``rd`` and ``rs`` likewise."""
     phase_error: float = PHASE_ERROR
-    """In radians."""
 
     def for_size(self, size: Geometry | None) -> "Settings":
         """With the resistances that follow from the process, by (4.11) and (4.12)."""

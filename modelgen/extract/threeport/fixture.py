@@ -7,12 +7,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from modelgen.arrays import Complexes, Floats
-from modelgen.data.configurations import Overlap
 from modelgen.data.networks import Z0, Networks, s_to_y
 from modelgen.errors import InputError
 from modelgen.extract.deembed import Dummies, deembed, remove_leads, remove_series
 from modelgen.extract.threeport import probe
 from modelgen.extract.threeport.matrix import PORTS, TERMINALS, admittance
+from modelgen.readers.networks.configurations import Overlap
 
 _PAD_SEEN_IN = (("gd", 0), ("gd", 1), ("sd", 0))
 """The configuration and port whose dummies give the pad and lead of the gate, drain and source."""

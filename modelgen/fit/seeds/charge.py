@@ -18,18 +18,25 @@ _SIDEWALL = (("cjsw", "cjsws"), ("pbsw", "pbsws"), ("mjsw", "mjsws"), ("tcjsw",)
 _LEAKAGE = (("js", "jss"), ("jsw", "jsws"), ("nj", "njs"), ("xti", "xtis"))
 """The names in BSIM3 and BSIM4, in the order of the fields of ``Depletion`` and ``Leakage``."""
 
+_TYPICAL = {"pbsw": 0.8, "jsw": 1e-13, "nj": 1.0, "xti": 3.0} | dict.fromkeys(
+    ("tcj", "tpb", "tcjsw", "tpbsw"), 0.0
+)
+"""For a family that lacks them."""
 _OVERLAP = 6
 _DIFFUSION = 130
 """Typical lengths in oxide thicknesses, which hold even if no short device was measured."""
 
 
 def measured_tox(data: Dataset) -> float | None:
-    """The oxide thickness that one polarity's gate C-V curves give, if they give one."""
+    """The oxide thickness that one device type's gate C-V curves give, if they give one."""
     return oxide_thickness(data.capacitances)
 
 
 def seed(card: Card, data: Dataset) -> Card:
-    return _junctions(card.seeded(_gate_edge(card, data) | {"ldiff": _diffusion_length(card, data)}), data)
+    edge = _gate_edge(card, data)
+    if "cf" not in card.values:  # The overlap is then the whole edge.
+        edge["cgdo"] += edge["cgdl"] + edge["cf"]
+    return _junctions(card.seeded(edge | {"ldiff": _diffusion_length(card, data)}), data)
 
 
 def _gate_edge(card: Card, data: Dataset) -> dict[str, float]:
@@ -60,12 +67,14 @@ def _drain_length(geometry: Geometry) -> float:
 
 def _junctions(card: Card, data: Dataset) -> Card:
     def held(rows: Iterable[tuple[str, ...]]) -> list[str]:
-        return [name for names in rows for name in names if name in card.values]
+        return [next((name for name in names if name in card.values), names[0]) for names in rows]
+
+    known = _TYPICAL | dict(card.values)
 
     bottom, sidewall, leakage = held(_BOTTOM), held(_SIDEWALL), held(_LEAKAGE)
     curves = [curve for curve in data.capacitances if is_junction(curve)]
-    typical = (Depletion(*(card.values[name] for name in names)) for names in (bottom, sidewall))
+    typical = (Depletion(*(known[name] for name in names)) for names in (bottom, sidewall))
     parts = split_capacitance(curves, card.tnom, *typical)
-    law = split_leakage(data.diodes, card.tnom, Leakage(*(card.values[name] for name in leakage)))
+    law = split_leakage(data.diodes, card.tnom, Leakage(*(known[name] for name in leakage)))
     values = (value for found in (*parts, law) for value in astuple(found))
     return card.seeded(dict(zip([*bottom, *sidewall, *leakage], values, strict=True)))

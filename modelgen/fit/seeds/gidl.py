@@ -3,9 +3,10 @@
 import numpy as np
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.noise import drain_leakage
-from modelgen.fit.coverage import coverage, select
+from modelgen.fit.coverage import coverage
 from modelgen.models.card import Card
+from modelgen.screening.noise import drain_leakage
+from modelgen.targets.selection import select
 
 
 def seed(card: Card, data: Dataset) -> Card:

@@ -3,16 +3,15 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from modelgen.constants import EPS_OX, ROOM
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import Device
 from modelgen.extract.gate import is_junction
 from modelgen.extract.hwang import hwang
 from modelgen.extract.silicon import junction_potential_ratio, thermal_voltage
-from modelgen.fit.coverage import is_at, select
+from modelgen.fit.seeds.square_law import square_law
+from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
+from modelgen.targets.selection import select
 
 _AS_EXTRACTED = ("ld", "xj", "wd", "vto", "fds", "gamma", "phi", "nsub", "u0", "f1", "nfs")
 _NITROGEN = 77.0
@@ -24,7 +23,9 @@ def seed(card: Card, data: Dataset) -> Card:
     devices = select(data.devices, "all", "nominal", card.tnom)
     # The model's threshold is the one that the current extrapolates to, not the constant-current one.
     found = {name: v.value for name, v in hwang(devices, card.process.tox, "max-gm").values.items()}
-    values = _square_law(select(devices, "large", "nominal", card.tnom)[0], card.process.tox)
+    large, values = select(devices, "large", "nominal", card.tnom)[0], {}
+    if law := square_law(large, card.values["gamma"]):  # Hwang's recipe needs a gate sweep at low drain bias.
+        values = {"vto": law.vth, "u0": 1.2 * law.beta * card.process.tox / EPS_OX / large.geometry.squares}
     values |= {name: found[name] for name in _AS_EXTRACTED if name in found}
     if values.get("ld", 1.0) <= 0:  # An unphysical intersection is a worse start than the defaults.
         del values["ld"]
@@ -66,14 +67,3 @@ def _junction_slopes(card: Card) -> dict[str, float]:
     v, there, warming = card.values, junctions_at(card, other), other - card.tnom
     slopes = {f"t{name}": (there[name] / v[name] - 1) / warming for name in ("cj", "cjsw")}
     return slopes | {f"t{name}": (v[name] - there[name]) / warming for name in ("pb", "pbsw")}
-
-
-def _square_law(device: Device, tox: float) -> dict[str, float]:
-    """Threshold and mobility from √Id in saturation, for data with no gate sweep at low drain bias."""
-    points = np.concatenate([np.column_stack([c.bias, c.id])[c.valid] for c in device.curves])
-    vd, vg, vb, current = points.T
-    used = (vd >= 0.9 * vd.max(initial=0)) & (np.abs(vb) < 0.01) & (current > device.on_current)
-    if len(set(vg[used])) < 2:
-        return {}
-    slope, intercept = np.polyfit(vg[used], np.sqrt(current[used]), 1)
-    return {"vto": -intercept / slope, "u0": 3 * slope**2 * tox / EPS_OX / device.geometry.squares}

@@ -1,19 +1,23 @@
 """The RF subcircuit's elements from the direct extraction, and its core's velocity and mobility."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from modelgen.constants import EPS_OX
 from modelgen.data.dataset import Dataset
-from modelgen.data.two_ports import RfDataset, TwoPort
+from modelgen.data.devices import Geometry
+from modelgen.data.two_ports import TwoPort
 from modelgen.errors import InputError
 from modelgen.extract.mobility import effective_mobility, gate_capacitance
-from modelgen.extract.rf import LINEAR_VD, gate_sweeps, resistances, velocity_study
+from modelgen.extract.rf import MOST_LINEAR_VD, gate_sweeps, resistances, velocity_study
 from modelgen.extract.small_signal import LEAST_FREQUENCIES
+from modelgen.metrics.conditions import SAME_TEMPERATURE
 from modelgen.models.card import Card
+from modelgen.models.family import Family
 
 _OUTSIDE = 0.3
 """The share of the series resistance that starts outside the core. DC data cannot tell the two apart."""
@@ -21,8 +25,6 @@ _OUTSIDE = 0.3
 
 def seed(card: Card, data: Dataset) -> Card:
     """The elements around the core."""
-    if not isinstance(data, RfDataset):
-        return card
     nominal = [t for t in _nearest(data.two_ports, card.tnom) if len(t.freq) >= LEAST_FREQUENCIES]
     if not nominal:
         return card
@@ -39,7 +41,21 @@ def seed(card: Card, data: Dataset) -> Card:
     )
 
 
-def seed_transport(card: Card, data: RfDataset) -> Card:
+def around(core: Card, family: Family, sizes: Iterable[Geometry]) -> Card:
+    """The RF subcircuit of ``family`` around a plain card, with its own elements at their defaults."""
+    card = Card.default(family, core.type, core.process.including(sizes), core.tnom)
+    return replace(card.updated(core.values), vsat_law=core.vsat_law)
+
+
+def folded_in(card: Card, core: Family) -> Card:
+    """The plain card of an RF subcircuit, with the outer resistance and capacitance added to its own."""
+    values = {name: value for name, value in card.values.items() if core.has(name)}
+    values["rdsw"] += card.values["rdswx"]
+    values["cgdo"] += (card.values["cgsx"] + card.values["cgdx"]) / 2
+    return replace(card, family=core, values=values)
+
+
+def seed_transport(card: Card, data: Dataset) -> Card:
     """For a core with no DC fit behind it: mobility after Lee and Yu, and the velocity after Jung."""
     sweeps = [sweep for _, sweep in gate_sweeps(_nearest(data.two_ports, card.tnom))]
     if sweeps:
@@ -53,7 +69,7 @@ def seed_transport(card: Card, data: RfDataset) -> Card:
     )
 
 
-def seed_vsat_law(card: Card, data: RfDataset) -> Card:
+def seed_vsat_law(card: Card, data: Dataset) -> Card:
     """Both laws' shapes from Jung's velocities, scaled to the card's own vsat."""
     study = velocity_study(data.two_ports, data.swapped, card.tnom)
     if study is None or study.laws is None:
@@ -68,7 +84,7 @@ def seed_vsat_law(card: Card, data: RfDataset) -> Card:
 
 def oxide_thickness(two_ports: Sequence[TwoPort]) -> float | None:
     """From the gate capacitance of the longest device in strong inversion, less its overlap when off."""
-    linear = [t.biases(t.vd <= LINEAR_VD) for t in two_ports if np.sum(t.vd <= LINEAR_VD) > 1]
+    linear = [t.biases(t.vd <= MOST_LINEAR_VD) for t in two_ports if np.sum(t.vd <= MOST_LINEAR_VD) > 1]
     if not linear:
         return None
     t = max(linear, key=lambda t: t.geometry.l)
@@ -87,4 +103,4 @@ def field_has_vth(card: Card) -> bool:
 
 def _nearest(two_ports: Sequence[TwoPort], temp: float) -> list[TwoPort]:
     gap = min(abs(t.temp - temp) for t in two_ports)
-    return [t for t in two_ports if abs(t.temp - temp) <= gap + 3]
+    return [t for t in two_ports if abs(t.temp - temp) <= gap + SAME_TEMPERATURE]

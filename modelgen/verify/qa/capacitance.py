@@ -8,11 +8,12 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
+from modelgen.metrics.conditions import bias
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.pool import Pool
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.curves import VD, VG, Swept
-from modelgen.verify.qa.grid import Grid, bias
+from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.rules import Finding
 
 _POINTS = 61

@@ -11,10 +11,11 @@ from modelgen.arrays import Floats, Mask
 from modelgen.constants import BOLTZMANN, Q
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
+from modelgen.metrics.conditions import LINEAR_VD, bias
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.verify.qa import shapes
-from modelgen.verify.qa.grid import LINEAR_VD, Grid, bias, place
+from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding
 
 VD, VG = 0, 1
@@ -33,7 +34,7 @@ _SLOPE_FLOOR = 1e-2
 _LEAST_SLOPE = 1e-7
 _ABOVE_LEAKAGE = 30
 _OFF = 1e-7
-"""Amperes a square. Below this the channel may be off, and gate-induced leakage falls as Vg rises."""
+"""In A for W/L = 1. Below this the channel may be off, and gate-induced leakage falls as Vg rises."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ def _kinks(pool: Pool, dut: Dut, curves: Sequence[Swept], name: str) -> Iterator
     suspects = [(curve, [curve.around(k) for k in _suspects(curve)]) for curve in curves]
     # One entry a device, so that its fine sweeps share an instance.
     devices = itertools.groupby(suspects, key=lambda pair: (pair[0].geometry, pair[0].temp))
-    sweeps = [Sweeps(*spot, [points for _, fine in own for points in fine]) for spot, own in devices]
+    sweeps = [Sweeps(*where, [points for _, fine in own for points in fine]) for where, own in devices]
     currents = itertools.chain.from_iterable(simulate_dc(pool, dut, sweeps))
     for curve, fine in suspects:
         zoomed = [replace(curve, bias=points, y=next(currents)) for points in fine]

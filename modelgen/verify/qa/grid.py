@@ -15,7 +15,6 @@ SUPPLY_MARGIN = 1.1
 SIZE_MARGIN = 2.0
 TEMPERATURE_MARGIN = 0.05
 """Of the absolute temperature, at each end."""
-LINEAR_VD = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,6 @@ def spread(span: Span, count: int) -> list[float]:
     """Sizes across ``span``, closest together at the small end, where a model changes fastest."""
     steps = np.linspace(0, 1, count) ** 1.5
     return sorted({float(size) for size in span[0] * (span[1] / span[0]) ** steps})
-
-
-def bias(vd: float | Floats, vg: float | Floats, vb: float | Floats) -> Floats:
-    """A curve for a bench: one row of vd, vg, vb a point."""
-    return np.column_stack(np.broadcast_arrays(vd, vg, vb)).astype(float)
 
 
 def place(geometry: Geometry, temp: float, point: Floats | None = None) -> str:

@@ -16,10 +16,12 @@ class Rule:
     unit: str
     limit: float | None
     least: bool = False
+    optional: bool = False
+    """It applies only to a library with corners, or with bins."""
 
 
 RULES = {
-    "simulates": Rule("Simulates everywhere", "sets of sweeps that ngspice refused", "", 0),
+    "simulates": Rule("Simulates everywhere", "sizes and sets of sweeps that ngspice refused", "", 0),
     "monotonic_vg": Rule("Id rises with Vg", "fall from an earlier peak", "%", 0.1),
     "monotonic_vd": Rule("Id rises with Vd", "fall from an earlier peak", "%", 0.1),
     "gds_positive": Rule("gds is positive", "smallest gds/Id", "1/V", 1e-6, least=True),
@@ -39,9 +41,11 @@ RULES = {
     "width_vth": Rule("Vth against W", "step or ripple", "mV", 10),
     "temperature_current": Rule("Current against temperature", "step or ripple", "%", 3),
     "temperature_vth": Rule("Vth against temperature", "rise with temperature, step or ripple", "mV", 10),
-    "corner_order": Rule("Corners are in order", "excess of a slower corner's current", "%", 0.1),
-    "bin_current": Rule("Current across bins", "step at a bin's edge", "%", 1),
-    "bin_vth": Rule("Vth across bins", "step at a bin's edge", "mV", 2),
+    "corner_order": Rule(
+        "Corners are in order", "excess of a slower corner's current", "%", 0.1, optional=True
+    ),
+    "bin_current": Rule("Current across bins", "step at a bin's edge", "%", 1, optional=True),
+    "bin_vth": Rule("Vth across bins", "step at a bin's edge", "mV", 2, optional=True),
 }
 """By the name that a tolerance file uses."""
 
@@ -78,15 +82,22 @@ class Verdict:
 
 
 def judge(group: str, findings: Iterable[Finding], limits: Mapping[str, float | None]) -> list[Verdict]:
-    """A verdict for each rule that has findings. ``limits`` replace the defaults."""
+    """A verdict for each rule that applies. ``limits`` replace the defaults."""
     by_rule: dict[str, list[Finding]] = {name: [] for name in RULES}
     for finding in findings:
         by_rule[finding.rule].append(finding)
-    return [
-        _verdict(group, RULES[name], found, limits.get(name, RULES[name].limit))
-        for name, found in by_rule.items()
-        if found
-    ]
+    verdicts = []
+    for name, rule in RULES.items():
+        limit = limits.get(name, rule.limit)
+        if by_rule[name]:
+            verdicts.append(_verdict(group, rule, by_rule[name], limit))
+        elif limit is not None and not rule.optional:
+            why = "no simulated curve gives it in this range"
+            check = Check(
+                group, f"{rule.title} ({name})", None, None, limit, rule.unit, why, f"qa.{name}", False
+            )
+            verdicts.append(Verdict(check, Finding(name, 0.0, ""), ()))
+    return verdicts
 
 
 def _verdict(group: str, rule: Rule, findings: list[Finding], limit: float | None) -> Verdict:
@@ -98,4 +109,6 @@ def _verdict(group: str, rule: Rule, findings: list[Finding], limit: float | Non
     if len(failures) > 1:
         detail += f"; {len(failures)} of {len(findings)} curves fail"
     passed, name = None if limit is None else not failures, f"{rule.title} ({worst.rule})"
-    return Verdict(Check(group, name, passed, worst.value, limit, rule.unit, detail), worst, failures)
+    return Verdict(
+        Check(group, name, passed, worst.value, limit, rule.unit, detail, f"qa.{worst.rule}"), worst, failures
+    )

@@ -7,10 +7,11 @@ import numpy as np
 
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut, Symbol
+from modelgen.metrics.conditions import bias
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.verify.qa.curves import VD, Swept
-from modelgen.verify.qa.grid import Grid, bias, place
+from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding
 
 _GUMMEL_STEP = 1e-3

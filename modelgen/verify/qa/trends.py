@@ -9,14 +9,15 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Device, Geometry
+from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
 from modelgen.library.foreign import Bin
+from modelgen.metrics.conditions import LINEAR_VD, bias
+from modelgen.metrics.threshold import constant_current_vth, threshold_current
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
-from modelgen.verify.compare import gate_voltage_at
 from modelgen.verify.qa import shapes
-from modelgen.verify.qa.grid import LINEAR_VD, Grid, bias, place, spread
+from modelgen.verify.qa.grid import Grid, place, spread
 from modelgen.verify.qa.rules import Evidence, Finding
 
 Places = Sequence[tuple[Geometry, float]]
@@ -37,9 +38,11 @@ def key_figures(pool: Pool, dut: Dut, grid: Grid, places: Places) -> Floats:
     curves = [bias(LINEAR_VD, gates, 0), bias(np.array([LINEAR_VD, grid.vdd]), grid.vdd, 0)]
     simulated = simulate_dc(pool, dut, [Sweeps(size, temp, curves) for size, temp in places])
     rows = []
-    for (size, temp), (transfer, on) in zip(places, simulated, strict=True):
-        level = Device(dut.symbol.polarity, size, temp, ()).on_current / 10
-        rows.append([1e3 * gate_voltage_at(gates, transfer, level), *100 * np.log(np.maximum(on, 1e-20))])
+    for (size, _), (transfer, on) in zip(places, simulated, strict=True):
+        level = threshold_current(dut.symbol.polarity, size)
+        rows.append(
+            [1e3 * constant_current_vth(gates, transfer, level), *100 * np.log(np.maximum(on, 1e-20))]
+        )
     return np.array(rows)
 
 
@@ -52,7 +55,7 @@ def trend_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
         for l in spread(grid.lengths, 3):
             lines.append(("width", [(Geometry(w, l), temp) for w in spread(grid.widths, _SIZES)]))
     lines += [("temperature", [(s, t) for t in grid.temperatures(_TEMPERATURES)]) for s in grid.sizes(3, 2)]
-    figures = key_figures(pool, dut, grid, [spot for _, line in lines for spot in line])
+    figures = key_figures(pool, dut, grid, [at for _, line in lines for at in line])
     ends = np.cumsum([len(line) for _, line in lines])
     for (axis, line), rows in zip(lines, np.split(figures, ends[:-1]), strict=True):
         for name, values in zip(_FIGURES, rows.T, strict=True):
@@ -93,9 +96,9 @@ def corner_findings(pool: Pool, corners: Mapping[str, Dut], grid: Grid) -> Itera
         slow, fast = sorted(("fs", "sf"), key=lambda name: currents[name].mean())
         orders.append([slow, "tt", fast])
     for slow, fast in (pair for order in orders for pair in itertools.pairwise(order)):
-        for spot, excess in zip(places, currents[slow] - currents[fast], strict=True):
+        for at, excess in zip(places, currents[slow] - currents[fast], strict=True):
             k = int(np.argmax(excess))
-            where = f"{_FIGURES[1 + k]} of {slow} against {fast} at {place(*spot)}"
+            where = f"{_FIGURES[1 + k]} of {slow} against {fast} at {place(*at)}"
             yield Finding("corner_order", 100 * math.expm1(excess[k] / 100), where)
 
 

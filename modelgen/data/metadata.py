@@ -1,0 +1,103 @@
+"""What is known of a measurement besides its numbers, and where each value came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.devices import FIXTURE, Geometry, Polarity
+from modelgen.errors import InputError
+
+PROJECT, HEADER, COLUMN, FILE_NAME, FOLDER_NAME = "project", "header", "column", "file name", "folder name"
+OPTION = "--temp"
+SIZES = ("w", "l", "nf", "m", "ad", "as", "pd", "ps")
+VOLTAGES = ("vg", "vd", "vs", "vb")
+HOTTEST = 1000 + ZERO_CELSIUS
+_POLARITY_WORDS = {
+    Polarity.N: ("n", "nmos", "nfet", "nch", "nmosfet", "nchannel", "ntype", "1", "+1"),
+    Polarity.P: ("p", "pmos", "pfet", "pch", "pmosfet", "pchannel", "ptype", "-1"),
+}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """Values in SI and kelvin, by the names that a project's ``[[data]]`` table gives them."""
+
+    values: Mapping[str, float | str] = field(default_factory=dict)
+    origin: Mapping[str, str] = field(default_factory=dict)
+    extras: Mapping[str, float] = field(default_factory=dict)
+    doubts: Mapping[str, str] = field(default_factory=dict)
+    """By name: why a value that the file seems to state was not used."""
+
+    @classmethod
+    def of(
+        cls, origin: str, values: Mapping[str, float | str | None], doubts: Mapping[str, str] | None = None
+    ) -> "Metadata":
+        known = {name: value for name, value in values.items() if value is not None}
+        return cls(known, dict.fromkeys(known, origin), doubts=doubts or {})
+
+    def over(self, other: "Metadata") -> "Metadata":
+        """These values, and those of ``other`` where these are silent."""
+        return Metadata(
+            {**other.values, **self.values},
+            {**other.origin, **self.origin},
+            {**other.extras, **self.extras},
+            {**other.doubts, **self.doubts},
+        )
+
+    def number(self, name: str) -> float | None:
+        value = self.values.get(name)
+        return None if value is None else float(value)
+
+    def text(self, name: str) -> str:
+        return str(self.values.get(name, ""))
+
+    @property
+    def polarity(self) -> Polarity | None:
+        return Polarity(self.text("polarity")) if "polarity" in self.values else None
+
+    @property
+    def conditions(self) -> dict[str, float]:
+        """What becomes a curve's ``extras``."""
+        return {**self.extras, **{name: float(self.values[name]) for name in FIXTURE if name in self.values}}
+
+    def geometry(self, file: Path) -> Geometry:
+        """The size. Raises InputError if it is missing or impossible."""
+        w, l, nf, m, *junctions = map(self.number, SIZES)
+        if w is None or l is None:
+            lacking = " and ".join(word for word, v in (("width", w), ("length", l)) if v is None)
+            doubt = self.doubts.get("w" if w is None else "l")
+            remedy = "put the size in the file's name, as w10u_l0p13u, or give w and l in a project TOML"
+            raise InputError(f"gives no {lacking}{f' ({doubt})' if doubt else ''}; {remedy}", file)
+        for name in SIZES:
+            value = self.number(name)
+            if value is not None and not _is_possible(name, value):
+                raise InputError(f"{name} = {value:g} (from the {self.origin[name]}) is not possible", file)
+        return Geometry(w, l, int(nf or 1), m or 1.0, *junctions)
+
+    def temperature(self, file: Path) -> float | None:
+        """The temperature, if there is one. Raises InputError if it is in doubt or impossible."""
+        temp = self.number("temp")
+        if temp is None and "temp" in self.doubts:
+            raise InputError(f"{self.doubts['temp']}; or give --temp, or temp in a project TOML", file)
+        if temp is not None and not 0 < temp < HOTTEST:
+            cause = (
+                f"{temp - ZERO_CELSIUS:g} °C (from the {self.origin['temp']}) is not a possible temperature"
+            )
+            raise InputError(cause, file)
+        return temp if temp is None else round(temp - ZERO_CELSIUS, 6) + ZERO_CELSIUS
+
+
+def polarity_of(word: str) -> Polarity | None:
+    """The polarity that a word such as ``pfet``, ``N-channel`` or ``-1`` stands for."""
+    plain = word.strip().lower()
+    plain = plain.rstrip("0").rstrip(".") if "." in plain else plain[:1] + plain[1:].replace("-", "")
+    return next((polarity for polarity, words in _POLARITY_WORDS.items() if plain in words), None)
+
+
+def _is_possible(name: str, value: float) -> bool:
+    if name in ("w", "l"):
+        return 1e-9 <= value <= (10.0 if name == "w" else 0.01)
+    if name == "nf":
+        return 1 <= value <= 1e7 and value == int(value)
+    return 1e-3 <= value <= 1e9 if name == "m" else 0 <= value <= 100

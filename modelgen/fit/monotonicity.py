@@ -1,0 +1,91 @@
+"""The monotonicity penalty, which keeps a card physical where there are no measurements.
+
+A fit with many parameters can match every measured device and still give less current at a greater width,
+or at a gate voltage just above the measured ones. So sizes between and beyond the measured ones are
+simulated too. They cost nothing while their currents are in order.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Geometry
+from modelgen.library.dut import Dut
+from modelgen.library.writer import card_symbol
+from modelgen.metrics.conditions import LINEAR_VD
+from modelgen.models.card import Card
+from modelgen.models.parameters import Process
+from modelgen.spice.dc import DcBench, Sweeps
+from modelgen.spice.job import Job, Output
+from modelgen.targets.base import Group
+
+_GAIN = 10.0
+"""A current that is 1 % out of order costs as much as 0.05 % more error on every device."""
+_OVERDRIVE = 1.15
+_LARGER = 2.0
+_NEGLIGIBLE = 1e-10
+"""In A for W/L = 1. Smaller currents are mostly leakage, and need not be in order."""
+
+_Bias = tuple[float, float, float]
+
+
+class Monotonicity:
+    """Simulated like a target, whose "residuals" are the logarithms of the currents to keep in order."""
+
+    observations = 0
+    dc_only = True
+
+    def __init__(self, card: Card, temps: Sequence[float]) -> None:
+        chains = [(temp, chain) for temp in temps for chain in _chains(card.process)]
+        places: dict[tuple[Geometry, float], list[_Bias]] = {}
+        for temp, chain in chains:
+            for geometry, bias in chain:
+                places.setdefault((geometry, temp), []).append(bias)
+        places = {place: list(dict.fromkeys(biases)) for place, biases in places.items()}
+        column = {
+            key: k for k, key in enumerate((*p, bias) for p, biases in places.items() for bias in biases)
+        }
+        identity = sparse.eye_array(len(column), format="csr")
+        runs = [identity[[column[geometry, temp, bias] for geometry, bias in c]] for temp, c in chains]
+        self._falls = _GAIN * sparse.vstack([run[:-1] - run[1:] for run in runs], format="csr")
+        self._floor = _NEGLIGIBLE * np.array([geometry.squares for geometry, _, _ in column])
+        self._bench = DcBench(card_symbol(card), [Sweeps(*p, [np.array(b)]) for p, b in places.items()])
+        self.groups = [Group(len(biases), geometry) for (geometry, _), biases in places.items()]
+
+    def jobs(self, dut: Dut) -> list[Job]:
+        return self._bench.jobs(dut)
+
+    def residuals(self, outputs: Sequence[Output]) -> Floats:
+        current: Floats = np.hypot(self._bench.currents(outputs), self._floor)
+        return np.log(current)
+
+    def violations(self, levels: Floats) -> tuple[Floats, Floats]:
+        """By how much each broken inequality is broken, and the derivatives of that by ``levels``."""
+        falls = self._falls @ levels
+        broken = np.flatnonzero(falls > 1e-4)
+        return falls[broken], self._falls[broken].toarray()
+
+
+def _chains(process: Process) -> Iterator[list[tuple[Geometry, _Bias]]]:
+    """Runs of sizes and biases along which the current must rise."""
+    vdd = process.vdd
+    lengths, widths = _sizes(process.lmin, process.lmax), _sizes(process.wmin, process.wmax)
+    for vd in (LINEAR_VD, vdd):
+        for l in (lengths[0], lengths[-1]):
+            yield [(Geometry(w, l), (vd, vdd, 0.0)) for w in widths]
+        for w in (widths[0], widths[-1]):
+            yield [(Geometry(w, l), (vd, vdd, 0.0)) for l in lengths[::-1]]
+    steps = [float(v) for v in np.linspace(0.4, _OVERDRIVE, 7) * vdd]
+    for w, l, vb in product((widths[0], widths[-1]), (lengths[0], lengths[-1]), (0.0, -vdd)):
+        for vd in (LINEAR_VD, steps[-1]):
+            yield [(Geometry(w, l), (vd, vg, vb)) for vg in steps]
+        for vg in (steps[0], steps[-1]):
+            yield [(Geometry(w, l), (vd, vg, vb)) for vd in steps]
+
+
+def _sizes(least: float, most: float) -> list[float]:
+    """Closest together at the small end, where size terms change fastest."""
+    return [float(size) for size in least * (_LARGER * most / least) ** (np.linspace(0, 1, 7) ** 2)]

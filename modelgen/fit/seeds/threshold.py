@@ -1,0 +1,14 @@
+"""The threshold of any family, from the largest device."""
+
+from modelgen.data.dataset import Dataset
+from modelgen.fit.seeds.square_law import square_law
+from modelgen.models.card import Card
+from modelgen.models.corner import threshold_sign
+from modelgen.targets.selection import select
+
+_USUAL_BODY_EFFECT = 0.4
+
+
+def seed(card: Card, data: Dataset) -> Card:
+    law = square_law(select(data.devices, "large", "nominal", card.tnom)[0], _USUAL_BODY_EFFECT)
+    return card.seeded({card.family.roles.threshold: threshold_sign(card) * law.vth}) if law else card

@@ -1,0 +1,155 @@
+"""The devices of a library that a verification examines, and the measurements that each can be given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from modelgen.data.dataset import Dataset
+from modelgen.data.devices import DeviceType, Geometry, Polarity
+from modelgen.data.per_type import PerType, check_scopes, for_type
+from modelgen.errors import InputError
+from modelgen.library.deck import listing
+from modelgen.library.dut import Dut
+from modelgen.library.foreign import Library, Transistor
+from modelgen.library.matching import find_transistor, own_types
+from modelgen.library.sections import following_temperature
+from modelgen.spice.inquiry import Place, refusals
+from modelgen.spice.pool import Pool
+from modelgen.spice.structures import cv_sweep, host_channel
+from modelgen.verify.checks import Check
+from modelgen.verify.loading import holds, refusal_checks
+from modelgen.verify.scope import QaRange, Scope, qa_range
+
+Names = Mapping[Polarity, PerType[str] | None]
+"""The user's choice among the library's devices."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One device of the library."""
+
+    device: Transistor
+    dut: Dut
+    rf_dut: Dut
+    """Its RF subcircuit if it has one, and else the same."""
+    range: QaRange
+
+
+def find_candidates(
+    library: Library, names: Names, data: Dataset, scope: Scope
+) -> tuple[dict[DeviceType, Candidate], list[str]]:
+    """A device for each type in ``data``; and for QA alone, the others that the user names or modelgen wrote.
+
+    Of anyone else's library, a polarity that was neither named nor measured is examined if it has one device.
+    """
+    found: dict[DeviceType, Candidate] = {}
+    notices, written = list[str](), own_types(library)
+
+    def add(kind: DeviceType, name: str | None, alone: bool = True) -> None:
+        device = find_transistor(library, kind, name, alone)
+        found[kind] = _candidate(library, device, kind, data.of(kind), scope, named=bool(name))
+        notices.extend(device.notices)
+
+    for polarity in Polarity:
+        measured = [kind for kind in data.all_types if kind.polarity is polarity]
+        given, known = names[polarity], library.names(polarity)
+        check_scopes(given, measured or [DeviceType(polarity)], f"--{polarity}")
+        for kind in measured:
+            # A name without a type is for the unlabelled measurements, or for the only ones.
+            alone = len(measured) == 1
+            own = {k: v for k, v in given.items() if k} if isinstance(given, Mapping) else None
+            add(kind, for_type(given if alone or not kind.flavour else own, kind), alone)
+        if given and not measured:
+            add(DeviceType(polarity), for_type(given, DeviceType(polarity)))
+        used = {candidate.device.symbol.name for candidate in found.values()}
+        if (unused := for_type(given, DeviceType(polarity))) and unused.lower() not in used:
+            types = " and ".join(kind.name for kind in measured)
+            raise InputError(
+                f"the data have {types}; say which {unused} is for, as {measured[-1].name}={unused}",
+                f"--{polarity}",
+            )
+        if given:
+            continue
+        if written:
+            for kind in written:
+                if kind.polarity is polarity and kind.name not in used and kind not in found:
+                    add(kind, None)
+        elif not measured and (len(known) == 1 or (known and not data.all_types and not any(names.values()))):
+            add(DeviceType(polarity), None)
+        elif known and not measured:
+            notices.append(
+                f"no {polarity.name}MOS was examined; choose with --{polarity} from {listing(known)}"
+            )
+    if not found:
+        where = f" in section {library.section}" if library.section else ""
+        raise InputError(
+            f"has no MOS .model and no transistor subcircuit with parameters w and l{where}",
+            library.deck.path,
+        )
+    check_scopes(scope.vdd, found, "--vdd")
+    return found, list(dict.fromkeys(notices))
+
+
+def simulable(
+    pool: Pool, candidates: Mapping[DeviceType, Candidate], data: Dataset
+) -> tuple[Dataset, list[Check]]:
+    """The data without the sizes that no bin holds or that ngspice refuses, and a failed check for each."""
+    checks: list[Check] = []
+    refused: set[tuple[DeviceType, Geometry, float]] = set()
+    for kind, candidate in candidates.items():
+        own, name = data.of(kind), candidate.device.symbol.name
+        if outside := [d for d in own.devices if not holds(candidate.device, d.geometry)]:
+            sizes = list(dict.fromkeys(device.geometry.label for device in outside))
+            checks.append(
+                Check(
+                    f"I-V {name}",
+                    "covers the measured sizes",
+                    False,
+                    len(sizes),
+                    0,
+                    "",
+                    f"no bin holds {listing(sizes)}",
+                )
+            )
+            refused |= {(kind, device.geometry, device.temp) for device in outside}
+        for dut, places in _places(candidate, kind, own):
+            found = refusals(pool, dut, [place for place in places if holds(candidate.device, place[0])])
+            checks += refusal_checks(dut.symbol.name, found)
+            refused |= {(kind, *place) for place in found}
+    kept: dict[str, Any] = {
+        name: tuple(
+            item for item in getattr(data, name) if (item.type, item.geometry, item.temp) not in refused
+        )
+        for name in ("devices", "two_ports", "three_ports", "specs")
+    }
+    return replace(data, **kept), list(dict.fromkeys(checks))
+
+
+def _places(candidate: Candidate, kind: DeviceType, own: Dataset) -> list[tuple[Dut, list[Place]]]:
+    """Every size and temperature that the plain device, and then the RF one, will be simulated at."""
+    plain = [(d.geometry, d.temp) for d in own.devices] + [(s.geometry, s.temp) for s in own.specs]
+    plain += [(cv_sweep(curve, host_channel(own)).geometry, curve.temp) for curve in own.capacitances]
+    for row in own.rings:
+        plain += [
+            (size, row.ring.temp)
+            for size, k in zip((row.ring.nmos, row.ring.pmos), row.types, strict=True)
+            if k == kind
+        ]
+    rf = [(t.geometry, t.temp) for t in own.two_ports] + [(t.size, t.temp) for t in own.three_ports]
+    return [
+        (candidate.dut, plain),
+        (candidate.rf_dut, rf + [(s.geometry, s.temp) for s in own.specs if s.quantity == "ft"]),
+    ]
+
+
+def _candidate(
+    library: Library, device: Transistor, kind: DeviceType, own: Dataset, scope: Scope, named: bool
+) -> Candidate:
+    rf_name = f"{device.symbol.name}_rf"
+    rf = (
+        library.transistor(kind.polarity, rf_name)
+        if not named and rf_name in library.definitions.by_name
+        else device
+    )
+    duts = following_temperature(library, device), following_temperature(library, rf)
+    return Candidate(device, *duts, qa_range(library, device, kind, own, scope))

@@ -1,0 +1,61 @@
+"""Recipes: lists of stages, in TOML."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import AliasChoices, Field, NonNegativeFloat
+
+from modelgen.readers.settings import Strict
+
+Part = tuple[Literal["core", "rf"], bool]
+"""The card that a stage fits, and whether it fits three-port data. Those stages run after the others."""
+
+
+class Stage(Strict):
+    """Which parameters are free, on which devices and in which bias region."""
+
+    name: str
+    card: Literal["core", "rf"] = "core"
+    """The plain device, or the RF subcircuit."""
+    free: list[str] = []
+    sized: list[str] = []
+    """Free too, each with the length, width and area terms that the stage's devices can determine."""
+    targets: list[str] = ["iv"]
+    devices: Literal["all", "large", "short", "wide", "long"] = "all"
+    temperatures: Literal["nominal", "others", "all"] = "nominal"
+    region: Literal["all", "linear", "saturation", "subthreshold", "on"] = "all"
+    body: Literal["all", "zero"] = "all"
+    points: int = Field(default=400, ge=4)
+    """About how many bias points of each device to use."""
+    iterations: int = Field(default=20, ge=1)
+    weights: dict[str, NonNegativeFloat] = {}
+    """The weights of the parts of the error, in place of the targets' own."""
+    regularisation: float = Field(
+        default=1.0, ge=0, validation_alias=AliasChoices("regularisation", "regularization", "pull")
+    )
+    """A factor on the penalty for leaving the starting values, and for depending on size."""
+    monotonic: bool = Field(default=False, validation_alias=AliasChoices("monotonic", "guard"))
+    """Penalise a current that falls with Vg, Vd, W or 1/L, between and beyond the measurements."""
+
+    @property
+    def part(self) -> Part:
+        return self.card, "threeport" in self.targets
+
+    def changed(self, **values: object) -> "Stage":
+        return self.model_copy(update=values)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The stage under the keys of format 1, which the names of stored checkpoints hash."""
+        values = self.model_dump(exclude={"card", "regularisation", "monotonic"})
+        return values | {"pull": self.regularisation, "guard": self.monotonic}
+
+
+class Recipe(Strict):
+    """The stages, in order."""
+
+    format: Literal[1] = 1
+    stage: list[Stage] = Field(min_length=1)
+
+
+def stages_of(stages: Sequence[Stage], card: Literal["core", "rf"], three_port: bool = False) -> list[Stage]:
+    return [stage for stage in stages if stage.part == (card, three_port)]

@@ -1,0 +1,1 @@
+"""Files, and tables in memory, to a Dataset."""

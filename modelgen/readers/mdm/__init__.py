@@ -1,0 +1,1 @@
+"""IC-CAP's MDM files."""

@@ -1,0 +1,120 @@
+"""Sizes, temperatures and device types in the names of files, sheets and folders."""
+
+import re
+from functools import lru_cache
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.metadata import Metadata
+from modelgen.readers.type_labels import POLARITY_WORD, mentioned_type
+
+_START, _END = r"(?<![a-z\d])", r"(?![a-z\d])"
+_LENGTH = r"[=_ ]?(\d+(?:[.p]\d+)?) ?(?:([uµμn])(?:m|(\d+))?)?"
+_WIDTH = re.compile(rf"{_START}wg?{_LENGTH}(?:{_END}|(?=x?l))", re.I)
+_CHANNEL = re.compile(rf"(?:(?<![a-z])|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))lg?{_LENGTH}{_END}", re.I)
+_FINGERS = re.compile(rf"{_START}nf=?(\d+){_END}", re.I)
+# "m2" is a multiplier only straight after the size; elsewhere it may be a module or a metal.
+_MULTIPLIER = re.compile(rf"(?:[-_ ,~]nf=?\d+)?[-_ ,~]m(?:ult)?=?(\d+){_END}", re.I)
+_TEMPERATURE = re.compile(
+    rf"(?<![a-z\d.])(?P<named>t(?:emp)?[=_]?)?(?P<minus>[-mn]|minus)?(?P<value>\d{{1,3}}(?:[.p]\d+)?)"
+    rf" ?(?P<degree>deg|°)?(?P<scale>[ck]){_END}",
+    re.I,
+)
+_HYPHENATED = re.compile(r"[a-z\d]-$", re.I)
+_RESISTOR = re.compile(rf"{_START}r[a-z]*[=_ -]$", re.I)
+_SET_UP = re.compile(
+    r"(?:i[dg]s?)?v[gdb]s?(?:min|max)?(?:m?\d+(?:p\d+)?m?v?)?|ids?|iv|dc|vth|lin(?:ear)?|sat|transfer|output",
+    re.I,
+)
+_BIAS = re.compile(
+    rf"{_START}(?P<key>v[gdb]s?|vsb)(?P<joint>[=_]?)(?P<minus>[-mn]?)(?P<value>\d+(?:[.p]\d+)?)(?P<unit>m?v)?{_END}",
+    re.I,
+)
+_USUAL_CELSIUS = (20, 30)
+_COLDEST_CHUCK = 65
+
+
+@lru_cache(maxsize=64)  # Every file asks about the same few folders.
+def name_metadata(name: str, origin: str) -> Metadata:
+    """What a name such as ``nmos_hv_w10u_l0p13u_m2_m40C`` says."""
+    return mentioned_type(name, origin).over(_size(name, origin)).over(_temperature(name, origin))
+
+
+def bias_metadata(name: str, origin: str) -> Metadata:
+    """Held voltages in a name, such as ``Vds=50mV``, ``Vd0p05`` or ``Vb_m1V``."""
+    values, doubts = {}, {}
+    for match in _BIAS.finditer(name):
+        key, digits = match["key"].lower(), match["value"].lower().replace("p", ".")
+        is_count = digits.isdigit() and int(digits) and not match["unit"] and match["joint"] != "="
+        if is_count and match["joint"]:
+            continue  # "Id_Vg_2" is the second file.
+        if is_count or (match["minus"] == "-" and not match["joint"] and name[: match.start()].endswith("-")):
+            doubts[key.replace("s", "")] = (
+                f"{match[0]!r} in the {origin} is unclear; write it as {match['key']}=-0.5V"
+            )
+        else:
+            size = float(digits) / (1e3 if (match["unit"] or "").lower() == "mv" else 1)
+            values[key] = -size if match["minus"] else size
+    return Metadata.of(origin, values, doubts)
+
+
+def other_words(name: str) -> list[str]:
+    """The words of a name that say neither size, temperature, polarity nor kind of sweep."""
+    for pattern in (_WIDTH, _CHANNEL, _FINGERS, _TEMPERATURE, POLARITY_WORD):
+        name = pattern.sub(" ", name)
+    return [word for word in re.findall(r"[^\W_]+", name) if not _SET_UP.fullmatch(word)]
+
+
+def site_in(name: str) -> str:
+    """A site in brackets at the end of a name: ``8008_3_4`` in ``w25u_l25u(8008_3_4_IDVG)``."""
+    match = re.search(r"(?<! )\(([^()]*)\)$", name)
+    return "_".join(other_words(match[1])) if match else ""
+
+
+def _size(name: str, origin: str) -> Metadata:
+    found = {"w": _with_unit_first(_WIDTH, name), "l": _with_unit_first(_CHANNEL, name)}
+    # Without units, "w3_l2" may be a wafer and a lot; "w10_l0.18" can only be micrometres.
+    in_microns = all(found.values()) and any(m and not m[1].isdigit() for m in found.values())
+    values: dict[str, float | None] = {}
+    doubts = {}
+    for key, match in found.items():
+        if match and (match[2] or in_microns):
+            digits = match[1].lower().replace("p", ".")
+            digits += f".{match[3]}" if match[3] and "." not in digits else ""
+            values[key] = float(f"{digits}e{-9 if (match[2] or '').lower() == 'n' else -6}")
+        elif match:
+            doubts[key] = f"{match[0]!r} in the {origin} has no unit"
+    fingers = _FINGERS.search(name)
+    end = max((match.end() for key, match in found.items() if match and key in values), default=None)
+    copies = None if end is None else _MULTIPLIER.match(name, end)
+    values |= {"nf": float(fingers[1]) if fingers else None, "m": float(copies[1]) if copies else None}
+    return Metadata.of(origin, values, doubts)
+
+
+def _with_unit_first(pattern: re.Pattern[str], name: str) -> re.Match[str] | None:
+    return max(pattern.finditer(name), key=lambda match: bool(match[2]), default=None)
+
+
+def _temperature(name: str, origin: str) -> Metadata:
+    found = set()
+    for match in _TEMPERATURE.finditer(name):
+        value, before = float(match["value"].lower().replace("p", ".")), name[: match.start("value")]
+        marked = match["named"] or match["degree"]
+        if match["scale"] in "kK":
+            # "5k" is more often a resistor than a temperature.
+            if marked or (not _RESISTOR.search(before) and (match["scale"] == "K" or value > 60)):
+                found.add(value)
+        elif match["minus"]:
+            found.add(ZERO_CELSIUS - value)
+        elif _HYPHENATED.search(before) and 0 < value <= _COLDEST_CHUCK and not _is_usual(value):
+            doubt = (
+                f"'-{match[0]}' in the {origin} may be above or below zero; write _{match[0]} or _m{match[0]}"
+            )
+            return Metadata(doubts={"temp": doubt})
+        elif marked or value == 0 or value >= 10:  # "8C" is more often a die.
+            found.add(ZERO_CELSIUS + value)
+    # Two temperatures, as in "85K-295K", are a range.
+    return Metadata.of(origin, {"temp": found.pop() if len(found) == 1 else None})
+
+
+def _is_usual(celsius: float) -> bool:
+    return _USUAL_CELSIUS[0] < celsius <= _USUAL_CELSIUS[1]

@@ -1,0 +1,1 @@
+"""S-parameter files, and the two-ports and three-ports that they hold."""

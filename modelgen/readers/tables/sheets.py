@@ -1,0 +1,145 @@
+"""Text tables and workbooks, as rows of cells. What the cells mean is decided elsewhere."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from modelgen.errors import InputError
+from modelgen.readers import limits
+from modelgen.readers.text import read_bytes, read_text
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAMPLE_LINES = 400
+_QUOTED = re.compile(r'"[^"]*"')
+_PADDED = re.compile(r"[ \t]*([,;|])[ ]*(?:\t(?=[^\t]*\1))?")
+_SPACED_NUMBERS = re.compile(r"\s*(?:[-+]?[\d,]*\d(?:[eE][-+]?\d+)?(?: ?[^\W\d]+)?(?:\s+|$)){2,}")
+# Between spaces, a unit stays with the number before it, and a bracket with the name before it.
+_WORD = re.compile(
+    r'"([^"]*)"|((?:[A-Z] )?[-+.\d]\S* (?:[fpnuµμmk]?[VAsFm]|[kMG]?Hz|°?C|K)(?!\S)'
+    r"|[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])*(?!\S)|\S+)"
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The trimmed cells of a line that is not empty, without the empty ones at its end."""
+
+    line: int
+    cells: Sequence[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(cell for cell in self.cells if cell)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A text file, or one sheet of a workbook."""
+
+    path: Path
+    rows: Sequence[Row]
+    name: str = ""
+    """Of a workbook's sheet."""
+    complete: bool = True
+    """False for text whose last line has no line end, and so may have been cut."""
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"sheet {self.name!r}: {cause}" if self.name else cause, self.path, line)
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """Every sheet that is not empty. A workbook is known by its content, since names mislead."""
+    content = read_bytes(path)
+    if content.startswith(_WORKBOOK_MARKS):
+        sheets = _workbook(path, content)
+    else:
+        text = read_text(path)
+        sheets = [Sheet(path, _rows(path, _split(path, text)), complete=text.endswith("\n"))]
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError("the file is empty", path)
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _rows(path: Path, lines: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
+    rows = []
+    for line, raw in lines:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+        if len(rows) > limits.MAX_POINTS:
+            raise InputError(f"has more than the limit of {limits.MAX_POINTS:,} rows", path)
+    return rows
+
+
+def _split(path: Path, text: str) -> Iterable[tuple[int, Iterable[str]]]:
+    if text.count("\n") > 2 * limits.MAX_POINTS:
+        raise InputError(f"has more than the limit of {limits.MAX_POINTS:,} rows", path)
+    lines = text.split("\n")
+    separator = _separator(lines)
+    for number, line in enumerate(lines, 1):
+        if separator is None:
+            yield number, (quoted or word for quoted, word in _WORD.findall(line))
+        elif '"' not in line:
+            yield number, line.split(separator)
+        else:
+            # Line by line, so that a stray quote in a title cannot swallow the data below it.
+            try:
+                yield number, next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"not a valid table row: {error}", path, number) from error
+
+
+def _separator(lines: Sequence[str]) -> str | None:
+    """The separator that most lines with numbers use; None for spaces."""
+    votes: Counter[str | None] = Counter()
+    filled = [line for line in lines if line.strip()]
+    for raw in filled[:: len(filled) // _SAMPLE_LINES + 1]:
+        line = _PADDED.sub(r"\1", _QUOTED.sub("0", raw[:2000]).strip())
+        found = next((mark for mark in ";|\t," if mark in line), None)
+        if found == "," and _SPACED_NUMBERS.fullmatch(raw[:200]):
+            found = None
+        digits = sum(character.isdigit() for character in line)
+        is_remark = line.startswith(("#", "!", "//")) or (found is None and 3 * digits < len(line.split()))
+        votes[found] += 0 if is_remark else 1 + 20 * digits // max(len(line), 1)
+    return votes.most_common(1)[0][0]
+
+
+def _workbook(path: Path, content: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            _check_unpacked_size(path, content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = []
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            if sheet.height * sheet.width > limits.MAX_CELLS:
+                raise InputError(
+                    f"sheet {name!r} has more than the limit of {limits.MAX_CELLS:,} cells", path
+                )
+            cells = enumerate(sheet.to_python(), sheet.start[0] + 1 if sheet.start else 1)
+            sheets.append(Sheet(path, _rows(path, ((n, map(_cell, row)) for n, row in cells)), name))
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in calamine's Rust code is not an Exception.
+        raise InputError(f"the workbook is truncated or damaged: {error}", path) from error
+    return sheets
+
+
+def _check_unpacked_size(path: Path, content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.MAX_FILE_BYTES:
+            raise InputError(f"unpacks to more than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB", path)
+
+
+def _cell(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

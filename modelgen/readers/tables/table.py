@@ -1,0 +1,334 @@
+"""Tables of named columns, from text in any common dialect or from a workbook."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.errors import InputError
+from modelgen.readers.quantities import conversion, decimal_mark, is_number, quantity, unit_of
+from modelgen.readers.tables.sheets import Row, Sheet, read_sheets
+
+_COMMENTS = ("#", "!", "//", "%", "*")
+_MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none")
+_BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_/,.-]+)")
+_STATEMENT = re.compile(r"[^\W\d]\w* ?=")
+_LONGEST_HEADING = 200
+LARGEST_BARE_LENGTH = 0.01
+"""A larger length without a unit was not meant in metres."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to look for. Names match whatever their case, spaces and punctuation."""
+
+    name: str
+    unit: str = ""
+    """The SI unit wanted: V, A, s, F, Hz, ohm, S, m or K; empty for plain numbers and for text."""
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    """The column must be there, and have a value in every row."""
+    assume: str = ""
+    """The unit when the file gives none: by default the SI unit, but °C for a temperature."""
+    only_aliases: bool = False
+    """The file's heading is one of ``aliases``, and not ``name``."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Where a column was found, and the unit that its heading gives."""
+
+    column: Column
+    index: int
+    text: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows under one header."""
+
+    sheet: Sheet
+    header: Row
+    headings: Mapping[str, Heading]
+    rows: Sequence[Row]
+    notes: Sequence[Row] = ()
+    """Titles and comments, above the header and between the rows."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.headings
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def error(self, cause: str, row: int | None = None) -> InputError:
+        """An error that names the file, and the line of a row (counted from 0) or else of the header."""
+        return self.sheet.error(cause, self.header.line if row is None else self.rows[row].line)
+
+    def text(self, name: str) -> list[str]:
+        """A column's cells; empty ones if the file lacks it."""
+        if name not in self:
+            return [""] * len(self)
+        index = self.headings[name].index
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, name: str, default: float = np.nan) -> Floats:
+        """A column in SI and kelvin, with ``default`` where an optional column has no value."""
+        if name not in self:
+            return np.full(len(self), default)
+        heading, cells = self.headings[name], self.text(name)
+        if not self._has_commas and (plain := _plain_numbers(heading, cells)) is not None:
+            return plain
+        known = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+        self._check_units(heading, known)
+        mark = (decimal_mark(known) or self.mark) if self._has_commas else "."
+        values = {c: self._number(heading, c, known[c], default, mark) for c in dict.fromkeys(cells)}
+        return np.array([values[cell] for cell in cells], float)
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in cell for row in self.rows for cell in row.cells)
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The whole table's decimal mark, which serves columns whose own cells do not show one."""
+        return decimal_mark({cell for row in self.rows for cell in row.cells})
+
+    def _number(self, heading: Heading, cell: str, row: int, default: float, mark: str | None) -> float:
+        column = heading.column
+        if cell.lower() in _MISSING:
+            if column.required:
+                raise self.error(f"{heading.text} has no value; the row may be truncated", row)
+            return default
+        stated = heading.unit or column.assume
+        try:
+            value = quantity(cell, column.unit, stated or ("C" if column.unit == "K" else ""), mark)
+        except ValueError as error:
+            raise self.error(f"{heading.text}: {error}", row) from error
+        if column.unit == "m" and value > LARGEST_BARE_LENGTH and not stated and not unit_of(cell):
+            raise self.error(
+                f"{heading.text} would be {cell} m; give its unit, as '{heading.text} (um)'", row
+            )
+        return value
+
+    def _check_units(self, heading: Heading, rows: Mapping[str, int]) -> None:
+        """Among ``20 mA`` and ``30 mA``, a bare ``25`` is neither safe as amperes nor as milliamperes."""
+        if heading.unit or not heading.column.unit:
+            return
+        units = {unit_of(cell) for cell in rows if cell[-1:].isalpha()}
+        powers = {(conversion(unit, heading.column.unit) or (0, 0))[0] for unit in units if len(unit) > 1}
+        bare = [row for cell, row in rows.items() if cell[-1:].isdigit() and cell.strip("+-0.,")]
+        if bare and any(powers):
+            raise self.error(f"{heading.text} has no unit here, but has one in other rows", min(bare))
+
+
+def read_table(path: Path, columns: Sequence[Column]) -> Table:
+    """The one table of a file that has the required columns. Other columns are ignored."""
+    sheets = read_sheets(path)
+    tables = [table for sheet in sheets for table in find_tables(sheet, columns)]
+    if not tables:
+        raise missing_columns(sheets, columns)
+    if len(tables) > 1:
+        raise tables[1].error("a second table starts here; keep one table a file")
+    return tables[0]
+
+
+def read_numbers(path: Path, columns: Sequence[Column]) -> Table:
+    """As ``read_table``; but if no header names the columns, they are the first ones, in the order given."""
+    sheets = read_sheets(path)
+    if any(find_tables(sheet, columns) for sheet in sheets):
+        return read_table(path, columns)
+    sheet, needed = sheets[0], sum(column.required for column in columns)
+    starts = (k for k, row in enumerate(sheet.rows) if sum(map(is_number, row.cells[:needed])) == needed)
+    start = next(starts, None)
+    if start is None:
+        raise sheet.error(f"has no rows of {needed} numbers")
+    first = sheet.rows[start]
+    above = sheet.rows[start - 1].cells if start else ()
+    headings = {}
+    for k, column in enumerate(columns[: len(first.cells)]):
+        cell = above[k] if len(above) == len(first.cells) else ""
+        units = [cell, *(unit for _, unit, _ in _readings(cell))]
+        unit = next((u for u in units if u and conversion(u, column.unit)), "")
+        headings[column.name] = Heading(column, k, f"column {k + 1}", unit)
+    return _table(sheet, first, headings, sheet.rows[:start], sheet.rows[start:])
+
+
+def find_tables(sheet: Sheet, columns: Sequence[Column]) -> list[Table]:
+    """The tables of a sheet: one for each header that has the required columns and is no mere repeat."""
+    headers = [(k, row, found) for k, row, found in _headers(sheet, columns) if not _lacking(found, columns)]
+    ends = [*(k for k, _, _ in headers[1:]), len(sheet.rows)]
+    # A title such as "Id vs Vg" names the columns too, but has no data under it.
+    headers = [
+        h for h, end in zip(headers, ends, strict=False) if _has_data(sheet.rows[h[0] + 1 : end], h[2])
+    ] or headers[-1:]
+    starts = [h for n, h in enumerate(headers) if n == 0 or h[1].cells != headers[n - 1][1].cells]
+    tables, above = [], sheet.rows[: starts[0][0]] if starts else []
+    for n, (k, header, found) in enumerate(starts):
+        end = starts[n + 1][0] if n + 1 < len(starts) else len(sheet.rows)
+        body = [
+            row for row in sheet.rows[k + 1 : end] if row.cells[-1] != header.cells[-1] or _has_number(row)
+        ]
+        headings = _checked(sheet, header, found)
+        if body and (with_units := _with_unit_row(headings, body[0])):
+            headings, body = with_units, body[1:]
+        tables.append(_table(sheet, header, headings, above, body))
+        above = [note for note in tables[-1].notes if note.line > tables[-1].rows[-1].line]
+    return tables
+
+
+def missing_columns(sheets: Sequence[Sheet], columns: Sequence[Column]) -> InputError:
+    """The error for sheets in which no row has all the required columns."""
+    rows = [(sheet, row, found) for sheet in sheets for _, row, found in _headers(sheet, columns)]
+    sheet, row, found = max(rows, key=lambda r: len(r[2]), default=(sheets[0], sheets[0].rows[0], []))
+    names = [
+        c.name + (f" (or {', '.join(c.aliases[:3])})" if c.aliases else "") for c in _lacking(found, columns)
+    ]
+    return sheet.error(f"no column {'; no column '.join(names)}", row.line)
+
+
+def plain_name(text: str) -> str:
+    """``V_GS`` as ``vgs``."""
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+def match_heading(cell: str, names: Mapping[str, Column], index: int = 0) -> Heading | None:
+    """The column, of those in ``by_name``'s mapping, that a header's cell names."""
+    for name, unit, certain in _readings(cell):
+        column = names.get(name)
+        # One letter with a unit of another kind is another quantity: "T (s)" is no temperature.
+        if column and (not unit or conversion(unit, column.unit) or (certain and len(name) > 1)):
+            return Heading(column, index, cell, unit)
+    return None
+
+
+def by_name(columns: Sequence[Column]) -> dict[str, Column]:
+    """Columns by the plain form of each of their names; the first column to claim a name has it."""
+    return {
+        plain_name(name): column
+        for column in reversed(columns)
+        for name in (column.aliases if column.only_aliases else (column.name, *column.aliases))
+    }
+
+
+def heading_name(cell: str, column: Column) -> str:
+    """A heading without its unit."""
+    readings = (name for name, unit, _ in _readings(cell) if not unit or conversion(unit, column.unit))
+    return next(readings, cell)
+
+
+def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
+    """The ways to read a heading as a name and a unit, and whether that can only be a unit."""
+    if len(cell) > _LONGEST_HEADING:
+        return
+    if match := _BRACKETED.fullmatch(cell):
+        yield plain_name(match[1]), match[2].strip().removeprefix("in "), True
+    if match := _SUFFIXED.fullmatch(cell):
+        yield plain_name(match[1]), match[2], False
+    yield plain_name(cell), "", False
+
+
+def _plain_numbers(heading: Heading, cells: Sequence[str]) -> Floats | None:
+    """The quick way for a long column of numbers that need no conversion."""
+    unit = heading.column.unit
+    if unit in ("m", "K") or (heading.unit or heading.column.assume or unit) != unit:
+        return None
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _has_data(rows: Sequence[Row], found: Sequence[Heading]) -> bool:
+    cells = ([row.cells[h.index] for h in found if h.index < len(row.cells)] for row in rows)
+    return any(2 * sum(map(is_number, own)) >= len(found) for own in cells)
+
+
+def _headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[tuple[int, Row, list[Heading]]]:
+    names = by_name(columns)
+    for k, row in enumerate(sheet.rows):
+        if is_number(row.cells[-1]) and (len(row.cells) < 3 or is_number(row.cells[-2])):
+            continue
+        cells = row.cells[1:] if row.cells[0] in _COMMENTS and _is_wider(sheet, k) else row.cells
+        words = ((n, cell) for n, cell in enumerate(cells) if not is_number(cell))
+        if found := [heading for n, cell in words if (heading := match_heading(cell, names, n))]:
+            yield k, Row(row.line, cells), found
+
+
+def _is_wider(sheet: Sheet, k: int) -> bool:
+    """Whether a header has more cells than the row under it, so that its ``#`` heads no column."""
+    return k + 1 < len(sheet.rows) and len(sheet.rows[k].cells) > len(sheet.rows[k + 1].cells)
+
+
+def _lacking(found: Sequence[Heading], columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if column.required and all(h.column != column for h in found)]
+
+
+def _checked(sheet: Sheet, header: Row, found: Sequence[Heading]) -> dict[str, Heading]:
+    headings: dict[str, Heading] = {}
+    for heading in found:
+        name, unit = heading.column.name, heading.column.unit
+        if name in headings:
+            raise sheet.error(
+                f"both {headings[name].text!r} and {heading.text!r} could be {name}", header.line
+            )
+        if heading.unit and not conversion(heading.unit, unit):
+            wanted = f"a multiple of {unit}" if unit else "expected"
+            raise sheet.error(f"{heading.text!r}: the unit {heading.unit!r} is not {wanted}", header.line)
+        headings[name] = heading
+    return headings
+
+
+def _with_unit_row(headings: Mapping[str, Heading], row: Row) -> dict[str, Heading] | None:
+    """The headings with the units of the row under the header, if that is what it holds."""
+    cells = {
+        name: row.cells[h.index].strip("()[] ") for name, h in headings.items() if h.index < len(row.cells)
+    }
+    units = {name: cell for name, cell in cells.items() if cell and headings[name].column.unit}
+    if (
+        _has_number(row)
+        or not units
+        or not all(conversion(u, headings[n].column.unit) for n, u in units.items())
+    ):
+        return None
+    return {name: replace(h, unit=units.get(name, h.unit)) for name, h in headings.items()}
+
+
+def _table(
+    sheet: Sheet, header: Row, headings: Mapping[str, Heading], above: Sequence[Row], body: Sequence[Row]
+) -> Table:
+    rows, notes, width = [], list(above), len(header.cells)
+    for row in body:
+        if _is_note(row, width):
+            notes.append(row)
+        elif len(row.cells) > width and any(map(is_number, row.cells[width:])):
+            cause = f"has {len(row.cells)} cells under a header of {width}; do numbers hold the separator?"
+            raise sheet.error(cause, row.line)
+        else:
+            rows.append(row)
+    if not rows:
+        raise sheet.error("has a header but no data; the file may be truncated", header.line)
+    return Table(sheet, header, headings, rows, notes)
+
+
+def _is_note(row: Row, width: int) -> bool:
+    """A comment, a rule, or a line of words that is too short to be a row of data."""
+    first = row.cells[0]
+    if first[:1].isdigit() and is_number(first):
+        return False
+    if first.startswith(_COMMENTS) and not first.startswith(("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "##")):
+        return True
+    if not row.text.strip("-=_+:# ") or _STATEMENT.match(row.text):
+        return True
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 < width and not is_number(filled[0]) and filled[0] not in "+-."

@@ -1,0 +1,86 @@
+"""The outcome of ``modelgen corners``, and its ``corners.json``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from modelgen.models.corner import CORNERS, speed
+from modelgen.results.envelope import envelope
+from modelgen.verify.checks import Check
+from modelgen.verify.corners import CornerFigures
+
+MERIT_HEADER = ("device", "corner", "Vth (V)", "ΔVth (mV)", "Idsat (mA)", "ΔIdsat (%)")
+
+
+@dataclass(frozen=True)
+class CornersResult:
+    """What ``modelgen corners`` found, and the folder that it wrote."""
+
+    out: Path
+    sections: Sequence[str]
+    temperatures: Sequence[float]
+    devices: Sequence[CornerFigures]
+    origin: Sequence[str]
+    """Where the spreads came from and where they hold, a line a device."""
+    notices: Sequence[str]
+    files: Sequence[Path]
+    """Every library file, of every dialect."""
+
+    @property
+    def library(self) -> Path:
+        return self.out / "model.lib"
+
+    @property
+    def report(self) -> Path:
+        return self.out / "report.html"
+
+    @property
+    def checks(self) -> list[Check]:
+        return [check for figures in self.devices for check in figures.checks]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @property
+    def merit_rows(self) -> list[list[object]]:
+        """Under ``MERIT_HEADER``."""
+        return [
+            [
+                figures.device.card.subcircuit,
+                corner,
+                merit.vth,
+                1e3 * (merit.vth - figures.merits["tt"].vth),
+                1e3 * merit.idsat,
+                100 * (merit.idsat / figures.merits["tt"].idsat - 1),
+            ]
+            for figures in self.devices
+            for corner, merit in figures.merits.items()
+        ]
+
+    def to_json(self, hashes: Mapping[Path, str], ngspice: str) -> dict[str, object]:
+        content = {
+            "sections": self.sections,
+            "temperatures": self.temperatures,
+            "devices": [_device_json(figures) for figures in self.devices],
+            "checks": [asdict(check) for check in self.checks],
+            "files": [file.relative_to(self.out) for file in self.files],
+        }
+        return envelope("corners", content, hashes=hashes, notices=self.notices, ngspice=ngspice)
+
+
+def _device_json(figures: CornerFigures) -> dict[str, object]:
+    device = figures.device
+    return {
+        "subcircuit": device.card.subcircuit,
+        "reference": asdict(device.reference),
+        "spread": asdict(device.spread),
+        "corners": {
+            corner: asdict(figures.merits[corner])
+            | {
+                "shift": asdict(device.shifts[speed(corner, device.card.polarity)]),
+                "idsat_by_temperature": figures.idsat[corner],
+            }
+            for corner in CORNERS
+        },
+    }

@@ -1,0 +1,1 @@
+"""Noise and compliance; dead, shorted and mislabelled devices."""

@@ -1,0 +1,79 @@
+"""Measurements that lack the label of their device type, and unlabelled ones that look like two types."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from modelgen.data.dataset import Dataset
+from modelgen.data.devices import Device, DeviceType, Polarity
+from modelgen.metrics.conditions import SAME_TEMPERATURE
+from modelgen.metrics.currents import vth_curve
+from modelgen.metrics.threshold import constant_current_vth, threshold_current
+
+_SUPPLY_RATIO = 1.45
+"""Neighbouring supplies of a process, such as 1.2 and 1.8 V, differ by at least this factor."""
+_VTH_GAP = 0.07
+"""In V. Threshold flavours lie further apart than this; die-to-die spread leaves no such gap."""
+_MISMATCH = 25e-9
+"""Five times a poor Pelgrom coefficient, in V·m. Over √(W·L), it is the most that mismatch explains."""
+_ADVICE = (
+    'if they are two device types, label them: device = "nfet_hv" in a project, or hv or lvt in their names'
+)
+
+
+def with_labels_shared(data: Dataset, polarities: Iterable[Polarity] = Polarity) -> Dataset:
+    """Give unlabelled C-V curves, S-parameters, rings and specs to the one type of their polarity."""
+    shared = {}
+    for polarity in polarities:
+        measured = {device.type for device in data.devices if device.polarity is polarity}
+        if len(measured) == 1:
+            shared[DeviceType(polarity)] = measured.pop()
+    return data.retyped(shared)
+
+
+def mixed_type_notices(devices: Sequence[Device]) -> Iterator[str]:
+    """A warning for each type whose devices look like two."""
+    for kind in sorted({device.type for device in devices}):
+        own = [device for device in devices if device.type == kind]
+        if signs := [*_two_supplies(own), *_two_thresholds(own)]:
+            yield f"the {kind.title} files look like two device types: {' and '.join(signs)}; {_ADVICE}"
+
+
+def _two_supplies(devices: Sequence[Device]) -> Iterator[str]:
+    tops = {device: max(float(curve.vg.max()) for curve in device.curves) for device in devices}
+    ordered = sorted((device for device in devices if tops[device] > 0), key=tops.__getitem__)
+    for low, high in pairwise(ordered):
+        if tops[high] >= _SUPPLY_RATIO * tops[low]:
+            yield (
+                f"the gate goes to {tops[low]:.3g} V in {low.files[0].name} but to {tops[high]:.3g} V "
+                f"in {high.files[0].name}"
+            )
+            return
+
+
+def _two_thresholds(devices: Sequence[Device]) -> Iterator[str]:
+    """The widest gap among the thresholds of devices of one size, measured alike."""
+    repeats: dict[tuple[float, ...], list[tuple[float, str]]] = defaultdict(list)
+    for device in devices:
+        if curve := vth_curve(device):
+            size = device.geometry
+            vth = constant_current_vth(curve.vg, curve.id, threshold_current(device.polarity, size))
+            alike = (
+                size.m * size.w * size.l,
+                size.l,
+                round(device.temp / SAME_TEMPERATURE),
+                round(curve.vd[0], 1),
+            )
+            repeats[alike] += [(vth, curve.file.name)] if np.isfinite(vth) else []
+    gaps = [
+        (high - low, first, second)
+        for (area, *_), found in repeats.items()
+        for (low, first), (high, second) in pairwise(sorted(found))
+        if high - low > math.hypot(_VTH_GAP, _MISMATCH / math.sqrt(area))
+    ]
+    if gaps:
+        gap, first, second = max(gaps)
+        yield f"the threshold is {1e3 * gap:.0f} mV higher in {second} than in {first}, at one size"

@@ -1,0 +1,95 @@
+"""Ring oscillators as a target.
+
+A ring takes two device types and several rounds of simulation, so it has functions and no ``Target`` class.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import DeviceType
+from modelgen.data.rings import MeasuredRing
+from modelgen.errors import InputError
+from modelgen.library.dut import Dut
+from modelgen.spice.pool import Pool
+from modelgen.spice.ring import Oscillation, simulate_rings
+from modelgen.targets.base import Figure
+
+_ORDINARY = 0.01
+"""The relative error of a delay that counts as 1."""
+_NEAR_A_HARMONIC = 0.15
+_HIGHEST_HARMONIC = 9
+
+
+@dataclass(frozen=True)
+class RingComparison:
+    """One row of a ring table, and its simulation."""
+
+    measured: MeasuredRing
+    simulated: Oscillation
+
+    @property
+    def error(self) -> float:
+        """Of the simulated delay, in %; NaN if either delay is missing."""
+        return 100 * (self.simulated.delay / (self.measured.delay or math.nan) - 1)
+
+    @property
+    def harmonic(self) -> int | None:
+        """The odd number of edges that would explain a measurement so much faster than the simulation."""
+        ratio = 1 + self.error / 100
+        if not math.isfinite(ratio):
+            return None
+        order = 2 * round((ratio - 1) / 2) + 1
+        possible = 3 <= order <= min(_HIGHEST_HARMONIC, self.measured.ring.stages / 3)
+        return order if possible and abs(ratio / order - 1) < _NEAR_A_HARMONIC else None
+
+    @property
+    def problem(self) -> str:
+        """Why the two delays cannot be compared as they stand, if they cannot."""
+        problems = [self.measured.problem]
+        if self.simulated.status != "oscillates":
+            problems.append(f"in simulation, {self.simulated.reason}")
+        if self.harmonic:
+            problems.append(f"the measured ring seems to run in a harmonic mode, with {self.harmonic} edges")
+        return "; ".join(filter(None, problems))
+
+
+def compare_rings(
+    pool: Pool, duts: Mapping[DeviceType, Dut], rings: Sequence[MeasuredRing]
+) -> list[RingComparison]:
+    """Simulate every row, with the ``duts`` of its two device types."""
+    for kind in {kind for row in rings for kind in row.types} - duts.keys():
+        raise InputError(f"a ring needs both polarities, and there is no {kind.title}", "--rings")
+    results: dict[MeasuredRing, Oscillation] = {}
+    for nmos, pmos in dict.fromkeys(row.types for row in rings):
+        own = [row for row in rings if row.types == (nmos, pmos)]
+        results |= zip(
+            own, simulate_rings(pool, duts[nmos], duts[pmos], [row.ring for row in own]), strict=True
+        )
+    return [RingComparison(row, results[row]) for row in rings]
+
+
+def ring_residuals(comparisons: Sequence[RingComparison]) -> Floats:
+    """Logarithmic errors of the delay. A ring that does not oscillate counts as far too slow."""
+    ratios = np.array([c.simulated.delay / (c.measured.delay or math.nan) for c in comparisons])
+    return np.asarray(np.nan_to_num(np.log(ratios), nan=10.0) / _ORDINARY)
+
+
+def ring_figures(comparisons: Sequence[RingComparison]) -> Iterator[Figure]:
+    errors = delay_errors(comparisons)
+    worst = next((c.measured.label for c in comparisons if abs(c.error) == errors["worst"]), "")
+    missing = "" if errors["count"] else "no ring has both a measured and a simulated delay"
+    yield Figure(
+        "rings", "mean delay error", errors["mean"], "%", "rings.mean", f"{errors['count']} rings", missing
+    )
+    yield Figure("rings", "worst delay error", errors["worst"], "%", "rings.worst", worst, missing)
+
+
+def delay_errors(comparisons: Sequence[RingComparison]) -> dict[str, float]:
+    """How many rows can be compared, and the mean and the worst size of their errors in %."""
+    errors = [abs(c.error) for c in comparisons if math.isfinite(c.error) and not c.harmonic]
+    mean, worst = (float(np.mean(errors)), max(errors)) if errors else (math.nan, math.nan)
+    return {"count": len(errors), "mean": mean, "worst": worst}
