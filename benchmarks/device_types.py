@@ -24,19 +24,30 @@ def main(out: Path) -> bool:
     ]
     out.mkdir(parents=True, exist_ok=True)
     (out / "project.toml").write_text("\n".join(["format = 1", *entries]))
-    together = {fitted.card.subcircuit: fitted for fitted in api.fit(out / "project.toml", out / "both").cards}
+    together = {
+        fitted.card.subcircuit: fitted for fitted in api.fit(out / "project.toml", out / "both").cards
+    }
     equal = []
     for label, twin in TWINS.items():
         for alone in api.fit(DATA / twin).cards:
             name = f"{alone.card.subcircuit}_{label}"
-            equal.append((together[name].card.values, together[name].errors) == (alone.card.values, alone.errors))
-            print(f"{name}: on {alone.errors['on']:.3g} %, {'equal to' if equal[-1] else 'NOT'} the separate run's")
+            equal.append(
+                (together[name].card.values, together[name].errors) == (alone.card.values, alone.errors)
+            )
+            print(
+                f"{name}: on {alone.errors['on']:.3g} %, {'equal to' if equal[-1] else 'NOT'} the "
+                "separate run's"
+            )
     corners = api.corners(out / "both", out / "corners")
     verdict = api.verify(corners.library, out / "project.toml", out / "check")
     cornered = {figures.device.card.subcircuit for figures in corners.devices}
     groups = {check.group for check in verdict.checks}
     print(f"corners: {', '.join(sorted(cornered))}; verify: {', '.join(sorted(groups))}; {verdict}")
-    return all(equal) and cornered == {*together} and groups >= {f"{g} {n}" for g in ("I-V", "QA") for n in together}
+    return (
+        all(equal)
+        and cornered == {*together}
+        and groups >= {f"{g} {n}" for g in ("I-V", "QA") for n in together}
+    )
 
 
 if __name__ == "__main__":

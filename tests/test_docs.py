@@ -4,6 +4,8 @@ The ``sh`` and ``python`` blocks of a page run in order, in an empty folder that
 ``out/demo/``. A block whose fence ends in ``title="name.ext"`` is saved under that name.
 """
 
+import contextlib
+import doctest
 import inspect
 import os
 import re
@@ -13,12 +15,13 @@ import textwrap
 from pathlib import Path
 from urllib.parse import unquote
 
+import numpy as np
 import pytest
 import typer.main
 from installed import ROOT, installed_demo, run
 
 from modelgen import api
-from modelgen.cli.app import build_app
+from modelgen.cli.app import build_app, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIRST_MANUAL = sorted((ROOT / "tests/stored/manual1").glob("*.md"))
@@ -30,6 +33,7 @@ NOT_RUN = re.compile(
 )
 """Lines that install, download, take minutes, or belong in the checkout."""
 ALREADY_RUN = re.compile(r"modelgen demo( --out out/demo)?\s*(#.*)?")
+PLAIN_COMMAND = re.compile(r"modelgen [^|&;<>$]*")
 PROJECT_FILE = re.compile(r"(?<![\w./-])(?:scripts|benchmarks|reference|\.ci)/[\w/-]+(?:\.\w+)?")
 
 
@@ -45,27 +49,40 @@ def lines(body):
 
 
 def steps(text):
-    """A page's examples as Python statements, so that one process runs them in order."""
+    """A page's examples in order, each as its kind, its file name if any, and its text."""
     for language, name, body in blocks(text):
-        if name:
-            yield f"Path({name!r}).parent.mkdir(parents=True, exist_ok=True)"
-            yield f"Path({name!r}).write_text({body!r}, encoding='utf-8')"
-        elif language == "python":
-            yield f"exec({body!r}, names)"
+        if name or language == "python":
+            yield "file" if name else language, name, body
         elif language in ("sh", "bash"):
             kept = [line for line in lines(body) if not (NOT_RUN.match(line) or ALREADY_RUN.fullmatch(line))]
-            if script := "\n".join(kept).strip():
-                yield f"subprocess.run(['bash', '-euo', 'pipefail', '-c', {script!r}], check=True)"
+            if all(PLAIN_COMMAND.fullmatch(line) for line in kept if line.strip()):
+                yield from (("modelgen", None, line) for line in kept if line.strip())
+            else:
+                yield "shell", None, "\n".join(kept)
 
 
 def run_examples(text, folder):
+    """In this process, which has modelgen loaded, wherever the shell has only to expand the arguments."""
     launcher = folder.with_name("bin") / "modelgen"
     launcher.parent.mkdir()
     launcher.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m modelgen "$@"\n')
     launcher.chmod(0o755)
     path = os.pathsep.join([str(launcher.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
-    start = ["import subprocess", "from pathlib import Path", "names = {'__name__': '__main__'}"]
-    run(sys.executable, "-c", "\n".join([*start, *steps(text)]), cwd=folder, PATH=path, PYTHONPATH=str(ROOT))
+    names = {"__name__": "__main__"}
+    with contextlib.chdir(folder):
+        for kind, name, body in steps(text):
+            if kind == "file":
+                Path(name).parent.mkdir(parents=True, exist_ok=True)
+                Path(name).write_text(body, encoding="utf-8")
+            elif kind == "python":
+                exec(body, names)
+            elif kind == "shell":
+                run("bash", "-euo", "pipefail", "-c", body, cwd=folder, PATH=path, PYTHONPATH=str(ROOT))
+            else:
+                words = run("bash", "-c", f"printf '%s\\0' {body}", cwd=folder).split("\0")
+                with pytest.raises(SystemExit) as stop:
+                    main(words[1:-1])
+                assert not stop.value.code, body
 
 
 def command_faults(line, app):
@@ -96,7 +113,9 @@ def examples():
     """Today's pages, and those of the first release. A page whose examples all still stand is run once."""
     today = {page.name: list(steps(page.read_text())) for page in PAGES}
     yield from (page for page in PAGES if today[page.name])
-    yield from (page for page in FIRST_MANUAL if not {*steps(page.read_text())} <= {*today.get(page.name, [])})
+    yield from (
+        page for page in FIRST_MANUAL if not {*steps(page.read_text())} <= {*today.get(page.name, [])}
+    )
 
 
 @pytest.fixture
@@ -116,23 +135,21 @@ def test_public_docstrings_give_parameters_and_examples_that_run(work):
     for name, item in public.items():
         assert ">>>" in item.__doc__ or name.endswith("Error") or name == "Geometry", name
         if inspect.isfunction(item):
-            described = set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^    \**\w+(?:, \w+)*$", item.__doc__))))
+            described = set(
+                re.findall(r"\w+", " ".join(re.findall(r"(?m)^    \**\w+(?:, \w+)*$", item.__doc__)))
+            )
             assert described >= {*inspect.signature(item).parameters}, name
-    script = """
-import doctest, numpy
-from modelgen import api
-runner = doctest.DocTestRunner()
-for name in api.__all__:
-    runner.run(doctest.DocTestParser().get_doctest(getattr(api, name).__doc__, {"api": api, "np": numpy}, name, None, 0))
-assert runner.failures == 0 < runner.tries
-"""
-    run(sys.executable, "-c", script, cwd=work, PYTHONPATH=str(ROOT))
+    runner, parser = doctest.DocTestRunner(verbose=False), doctest.DocTestParser()
+    with contextlib.chdir(work):
+        for name, item in public.items():
+            runner.run(parser.get_doctest(item.__doc__, {"api": api, "np": np}, name, None, 0))
+    assert runner.failures == 0 < runner.tries
 
 
 @every_page
 def test_the_manual_uses_only_public_names(page):
     text = page.read_text()
-    assert set(re.findall(r"(?m)^\s*(?:from|import) modelgen.*", text)) <= {"from modelgen import api"}
+    assert set(re.findall(r"(?m)^ *((?:from|import) modelgen.*)", text)) <= {"from modelgen import api"}
     assert set(re.findall(r"\bapi\.(?!md\b)(\w+)", text)) <= {*api.__all__, "__all__"}
 
 
@@ -169,5 +186,8 @@ def test_these_checks_notice_faults(app, tmp_path):
     page = (
         '```csv title="a.csv"\nx\n```\n\n```python\nprint("one")\n```\n\n```sh\ncat a.csv\nfalse\ntrue\n```\n'
     )
-    with pytest.raises(AssertionError, match=r"status 1\n(one\nx|x\none)"):
+    with pytest.raises(AssertionError, match=r"status 1\nx"):
         run_examples(page, tmp_path / "work")
+    (tmp_path / "other/work").mkdir(parents=True)
+    with pytest.raises(AssertionError, match="modelgen inspect nothing"):
+        run_examples("```sh\nmodelgen inspect nothing\n```\n", tmp_path / "other/work")

@@ -58,12 +58,22 @@ def test_only_the_spice_package_imports_pyspice():
 
 
 def test_only_the_models_and_the_seeds_know_the_names_of_parameters():
-    """The published methods have names of their own, and ``tox`` is also a scale of every process."""
+    """The published methods have names of their own, a few names have other meanings too, and the dialects
+    hold other simulators' defaults.
+    """
     names = {
         name for family in family_names() for name in (get_family(family).rf or get_family(family)).parameters
     }
-    names -= {"tox", "rd", "sigma", "ldiff", "at"}
-    allowed = ("models/", "fit/seeds/", "extract/", "report/hwang", "report/lim", "report/rf_extraction")
+    names -= {"tox", "rd", "sigma", "at", "cj", "nsub", "nch", "ldiff"}
+    allowed = (
+        "models/",
+        "fit/seeds/",
+        "extract/",
+        "report/hwang",
+        "report/lim",
+        "report/rf",
+        "library/dialects",
+    )
     found = [
         f"{file.relative_to(ROOT)}: {node.value}"
         for file in ROOT.rglob("*.py")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import lmfit
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -121,6 +120,8 @@ class _Search:
         self._model: Linearised | None = None
 
     def run(self) -> Optimum:
+        import lmfit  # Here, since it takes over a second to load, which only a fit should pay.
+
         parameters = lmfit.Parameters()
         for k in range(len(self._first.z)):
             parameters.add(f"step{k}", 0.0)

@@ -51,7 +51,7 @@ class FitResult(FitRecord):
 
     Examples
     --------
-    >>> result = api.fit("wafer/nmos_w10u_l1u_27C_idvg.mdm", tox=4e-9)
+    >>> result = api.fit("wafer/nmos_w10u_l1u_27C_idvg.mdm", model="level1", tox=4e-9)
     >>> result.current(vg=[0.9, 1.8], vd=0.05, w=10e-6, l=1e-6).shape
     (2,)
     >>> figure = result.plot(w=10e-6, l=1e-6)

@@ -37,7 +37,7 @@ def inspect(
     Examples
     --------
     >>> [want.what for want in api.inspect("wafer").wants["nmos"] if not want.present]
-    []
+    ['gate C-V', 'junction C-V', 'junction I-V']
     """
     files, parts = split_data(paths)
     loaded = [load(files, temp, keep=keep, exclude=exclude)] if files or not parts else []

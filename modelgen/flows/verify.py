@@ -15,7 +15,7 @@ from modelgen.flows.read import Data, read, split_data
 from modelgen.flows.verify_devices import Candidate, find_candidates, simulable
 from modelgen.library.foreign import Library
 from modelgen.library.matching import own_types
-from modelgen.output import make_folder, refuse_overwriting, write_json, write_text
+from modelgen.output import refuse_overwriting, write_json, write_text
 from modelgen.paths import PathLike, optional_path, path_list
 from modelgen.readers.hashing import file_hashes
 from modelgen.report.junit import junit_xml
@@ -124,7 +124,7 @@ def verify(
 
     Examples
     --------
-    >>> api.verify("out/demo/model.lib", "wafer", limits={"iv.on": 8}, qa=False).passed
+    >>> api.verify("out/demo", "wafer/nmos_w10u_l1u_27C_idvg.mdm", limits={"iv.on": 8}, qa=False).passed
     True
     """
     stated = stated_limits(optional_path(tolerances), limits)
@@ -151,7 +151,6 @@ def verify(
         data = replace(data, hashes={**file_hashes(files), **data.hashes})
         if out is not None:
             _refuse_overwriting(Path(out), data)
-            make_folder(Path(out))
         chosen = {**DEFAULTS, **stated}
         with Pool(jobs) as pool:
             loading = [

@@ -1,12 +1,13 @@
 """Cards to library text. The fit simulates this same text."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from modelgen import __version__
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.library.dut import Dut, Symbol
 from modelgen.models.card import Card
+from modelgen.models.family import Family
 from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.models.temperature import apply_vsat_law
 from modelgen.resources import render, render_own, spice_number
@@ -15,13 +16,17 @@ from modelgen.resources import render, render_own, spice_number
 def model_values(card: Card, temp: float | None = None) -> dict[str, float | str]:
     """What goes on the ``.model`` line, in the table's order: plain numbers if frozen at ``temp``."""
     values = {**card.values, **apply_vsat_law(card, temp)}
-    names = (
+    return {name: values[name] for name in _card_names(card.family) if name in values}
+
+
+@lru_cache(maxsize=64)
+def _card_names(family: Family) -> list[str]:
+    return [
         prefix + name
-        for name, parameter in card.family.parameters.items()
+        for name, parameter in family.parameters.items()
         if parameter.card
         for prefix in (("", *SIZE_PREFIXES) if parameter.sized else ("",))
-    )
-    return {name: values[name] for name in names if name in values}
+    ]
 
 
 def device_text(
@@ -70,7 +75,11 @@ def card_symbol(card: Card) -> Symbol:
 
 def written_dut(card: Card, text: str) -> Dut:
     """The card's device in the text of a library's section, which is then simulated exactly as it is."""
-    return Dut(card_symbol(card), lambda _: text)
+    return Dut(card_symbol(card), partial(_at_any_temperature, text))
+
+
+def _at_any_temperature(text: str, _temp: float) -> str:
+    return text
 
 
 def card_dut(card: Card, dc_only: bool = False) -> Dut:

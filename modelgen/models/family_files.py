@@ -138,9 +138,9 @@ def _extended(base: Mapping[str, Any], layer: _Layer, source: Path, card: str = 
 def _recipe_text(path: Path, card: str) -> str:
     """A recipe file's stages with their comments, to be joined to others."""
     text = read_text(path)
-    if card == "rf" and any(stage.card != "rf" for stage in parse_toml(text, Recipe, path).stage):
+    stages = parse_toml(text, Recipe, path).stage
+    if card == "rf" and any(stage.card != "rf" for stage in stages):
         raise InputError('is a recipe of an RF subcircuit, so each of its stages needs card = "rf"', path)
-    parse_toml(text, Recipe, path)
     return re.sub(r"(?m)^format *=.*\n", "", text).strip() + "\n"
 
 

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from modelgen.data.devices import DeviceType
 from modelgen.results.blocks import Plot, Section, Table, Text, Trace
@@ -45,7 +45,7 @@ def _plots(cards: Mapping[str, DieCard]) -> list[Plot]:
 
 def _normal_plot(label: str, values: Any, names: Sequence[str]) -> Plot:
     """A normal spread lies on the line, which ends at ±3σ."""
-    scores = norm.ppf((np.argsort(np.argsort(values)) + 0.5) / len(values))
+    scores = ndtri((np.argsort(np.argsort(values)) + 0.5) / len(values))
     ends = np.array([-3, 3])
     line = Trace(values.mean() + ends * values.std(ddof=1), ends, style="dashed", colour=1)
     return Plot("Normal probability plot", label, "σ", [_points(values, scores, names), line])

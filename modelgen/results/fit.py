@@ -47,7 +47,7 @@ class FitRecord:
     """The largest of the cards' floors."""
     notices: Sequence[str]
     ngspice: str
-    parts: Sequence[Part] = ()
+    supplements: Sequence[Part] = ()
     text: str = ""
     """The library, as ``model.lib`` holds it."""
 
@@ -69,9 +69,9 @@ class FitRecord:
         }
 
     @property
-    def supplements(self) -> Sequence[Part]:
-        """The first release's name for ``parts``."""
-        return self.parts
+    def parts(self) -> Sequence[Part]:
+        """The library against the measurements other than I-V curves, and its model QA."""
+        return self.supplements
 
     def to_json(self) -> dict[str, object]:
         content = {

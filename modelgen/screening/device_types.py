@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from modelgen.metrics.threshold import constant_current_vth, threshold_current
 
 _SUPPLY_RATIO = 1.45
 """Neighbouring supplies of a process, such as 1.2 and 1.8 V, differ by at least this factor."""
+_FULL_SWEEP = 0.75
+"""In V."""
 _VTH_GAP = 0.07
 """In V. Threshold flavours lie further apart than this; die-to-die spread leaves no such gap."""
 _MISMATCH = 25e-9
@@ -43,14 +46,13 @@ def mixed_type_notices(devices: Sequence[Device]) -> Iterator[str]:
 
 
 def _two_supplies(devices: Sequence[Device]) -> Iterator[str]:
-    tops = {device: max(float(curve.vg.max()) for curve in device.curves) for device in devices}
-    ordered = sorted((device for device in devices if tops[device] > 0), key=tops.__getitem__)
-    for low, high in pairwise(ordered):
-        if tops[high] >= _SUPPLY_RATIO * tops[low]:
-            yield (
-                f"the gate goes to {tops[low]:.3g} V in {low.files[0].name} but to {tops[high]:.3g} V "
-                f"in {high.files[0].name}"
-            )
+    """Among files whose gate sweeps turn the channel on; one that stays near the threshold says nothing."""
+    tops: dict[Path, float] = {}
+    for curve in (curve for device in devices for curve in device.curves if np.ptp(curve.vg) > _FULL_SWEEP):
+        tops[curve.file] = max(tops.get(curve.file, _FULL_SWEEP), float(curve.vg.max()))
+    for low, high in pairwise(sorted(tops, key=tops.__getitem__)):
+        if tops[high] >= _SUPPLY_RATIO * tops[low] > _SUPPLY_RATIO * _FULL_SWEEP:
+            yield f"the gate goes to {tops[low]:.3g} V in {low.name} but to {tops[high]:.3g} V in {high.name}"
             return
 
 

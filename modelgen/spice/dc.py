@@ -8,6 +8,7 @@ piecewise-linear sources turn the count into each lane's voltages. Lanes share e
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class DcBench:
     def __init__(self, symbol: Symbol, sweeps: Sequence[Sweeps]) -> None:
         self._symbol = symbol
         self._lengths = [[len(curve) for curve in s.curves] for s in sweeps]
-        self._bias = np.concatenate([curve for s in sweeps for curve in s.curves])
+        self._bias = np.concatenate([curve for s in sweeps for curve in s.curves], dtype=float)
         starts = np.cumsum([0, *map(sum, self._lengths)])
         self._circuits = []
         for temp in sorted({s.temp for s in sweeps}):
@@ -86,13 +87,13 @@ class DcBench:
             for geometry, route in routes
             for lane in np.array_split(route, max(round(len(route) / longest), 1))
         ]
-        paths = [_eased(self._symbol.polarity.sign * self._bias[lane]) for _, lane in lanes]
+        paths = [_path((self._symbol.polarity.sign * self._bias[lane]).tobytes()) for _, lane in lanes]
         steps = max(2, *(len(path) for path, _ in paths))
         nodes: dict[str, str] = {}
         placed = []
         for k, ((geometry, _), (path, _)) in enumerate(zip(lanes, paths, strict=True)):
-            bias = np.pad(path, ((0, steps + 1 - len(path)), (0, 0)), "edge")
-            drain, gate, body = (nodes.setdefault(_knots(v), f"n{len(nodes)}") for v in bias.T)
+            waveforms = _waveforms(path.tobytes(), steps)
+            drain, gate, body = (nodes.setdefault(knots, f"n{len(nodes)}") for knots in waveforms)
             placed.append((drain, self._symbol.instance(str(k), f"d{k} {gate} 0 {body}", geometry)))
         return _Circuit(
             temp,
@@ -116,6 +117,18 @@ def _route(curves: Sequence[Floats]) -> Indices:
     ends = np.cumsum([len(curve) for curve in curves])
     pieces = np.split(np.arange(ends[-1]), ends[:-1])
     return np.concatenate([piece[::-1] if k % 2 else piece for k, piece in enumerate(pieces)])
+
+
+@lru_cache(maxsize=256)
+def _path(bias: bytes) -> tuple[Floats, Indices]:
+    """Remembered, like ``_waveforms``, since many sizes and temperatures are swept alike."""
+    return _eased(np.frombuffer(bias).reshape(-1, 3))
+
+
+@lru_cache(maxsize=256)
+def _waveforms(path: bytes, steps: int) -> list[str]:
+    bias = np.frombuffer(path).reshape(-1, 3)
+    return [_knots(voltage) for voltage in np.pad(bias, ((0, steps + 1 - len(bias)), (0, 0)), "edge").T]
 
 
 def _eased(bias: Floats) -> tuple[Floats, Indices]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from modelgen.data.dataset import Excluded
 from modelgen.models.card import Card
@@ -75,7 +74,7 @@ def _faults(cards: Mapping[str, DieCard]) -> Iterator[tuple[str, str]]:
         ("Vth", np.array([m.vth for m in merits])),
         ("Idsat", np.log([m.idsat for m in merits])),
     ):
-        sigma = max(median_abs_deviation(values, scale="normal"), _LEAST_SIGMA)
+        sigma = max(1.4826 * float(np.median(np.abs(values - np.median(values)))), _LEAST_SIGMA)
         for name, distance in zip(working, (values - np.median(values)) / sigma, strict=True):
             if abs(distance) > _OUTLIER:
                 yield name, f"{what} is {distance:+.3g} robust sigma from the median"

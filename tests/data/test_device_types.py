@@ -1,7 +1,7 @@
 """Where a device's type comes from, and the warning for unlabelled files that look like two."""
 
-import lab
 import pytest
+from data import lab
 
 from modelgen import api
 from modelgen.readers.type_labels import parse_type
@@ -40,8 +40,9 @@ def names(data):
         ("solvt_nmos_{}", "nfet"),
     ],
 )
-def test_a_label_in_a_name(tmp_path, name, expected):
-    assert names(api.read(write(tmp_path, {name.format(lab.NAME) + ".csv": lab.table()}))) == [expected]
+def test_a_label_in_a_name(tmp_path_factory, name, expected):
+    folder = tmp_path_factory.mktemp("data")  # The name of tmp_path would hold the test's own labels.
+    assert names(api.read(write(folder, {name.format(lab.NAME) + ".csv": lab.table()}))) == [expected]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from modelgen.readers.tables.table import Column, read_numbers, read_table
     [
         (
             "x_nfet_01v8_w0p36u_l0p15u_m2280(5290_3_IDVD)",
-            {"polarity": "nmos", "w": 0.36e-6, "l": 0.15e-6, "m": 2280},
+            {"polarity": "nmos", "w": 0.36e-6, "l": 0.15e-6, "flavour": "01v8", "m": 2280},
         ),
         (
             "SG_pmos~W02u0_L0u13_S542_4~dc_idvg~233K",

@@ -137,7 +137,7 @@ def test_command_writes_a_finding_for_each_polarity_and_temperature(cli, tmp_pat
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["hwang", "--tox", "4"], "oxide thickness"),
+        (["hwang", "--tox", "4"], "is not a gate oxide"),
         (["hwang", "--current", "0"], "--current"),
         (["gate-dependent", "--delta-l", "0.2"], "--delta-l"),
         (["gate-dependent"], "two or more lengths"),

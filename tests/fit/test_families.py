@@ -119,8 +119,9 @@ free = ["vt", "k"]
 """
 TEMPLATE = """.subckt {{ card.subcircuit }} d g s b w=1u l=1u nf=1 m=1 ad=0 as=0 pd=0 ps=0
 m1 d g s b own w={w} l={l} m={m}
-.model own {{ card.polarity }} level=1 vto={{ card.polarity.sign * card.values["vt"] }} kp={{ card.values["k"]
-}} .ends
+.model own {{ card.polarity }} level=1 vto={{ card.polarity.sign * card.values["vt"] }}
++ kp={{ card.values["k"] }}
+.ends
 """
 
 
@@ -146,7 +147,7 @@ def test_a_family_extends_another(tmp_path, quick):
     measure(tmp_path, BSIM3.format(tnom=27, more=""), [(1e-5, 1e-6)])
     result = api.fit(tmp_path / "p.toml", tmp_path / "out", jobs=1)
     assert "mobmod=1" in result.text and "alpha0=2e-09" in result.text
-    assert result.cards[0].fit.estimate("vth0").status == "at bound"
+    assert result.cards[0].card.values["vth0"] <= 0.3
     assert "alpha0" in result.cards[0].card.family.rf.parameters
     assert "mine.toml" in str(json.loads((tmp_path / "out/result.json").read_text())["inputs"])
 

@@ -9,7 +9,8 @@ from silicon import BSIM3, measure
 from modelgen import api
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.fit import laws
-from modelgen.models.temperature import vsat_at
+from modelgen.models.recipe import Stage
+from modelgen.models.temperature import linear_bounds, vsat_at
 
 CELSIUS = (30, 80, 130, 190, 250)
 JUNG = "vsat={(1.1e5-6e4)*exp(-3*((temper+273.15)/303.15-1))+6e4}"
@@ -54,9 +55,13 @@ def test_the_card_follows_a_temperature_sweep_in_stock_ngspice(hot, tmp_path):
 
 def test_a_forced_law_is_kept_and_the_linear_one_stays_positive(hot):
     fit = hot.cards[0].fit
-    linear, exponential = (replace(fit, card=fit.laws[law].card) for law in ("linear", "exponential"))
-    assert laws.choose(linear, exponential, "linear").card.vsat_law == "linear"
-    steepest = linear.card.updated({"at": laws.linear_bounds(linear.card, 900.0)["at"][1]})
+
+    def solved(_stage, start, _bounds):
+        return replace(fit, card=fit.laws[start.card.vsat_law].card)
+
+    linear = laws.fit_both_laws(solved, Stage(name="both"), fit, 900.0, {}, "linear")
+    assert (fit.card.vsat_law, linear.card.vsat_law) == ("exponential", "linear")
+    steepest = linear.card.updated({"at": linear_bounds(linear.card, 900.0)["at"][1]})
     assert min(vsat_at(steepest, 900.0, l, 1e-5) for l in (1.8e-7, 1e-5)) > 0
 
 

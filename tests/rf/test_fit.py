@@ -9,7 +9,7 @@ from rf_bench import Station, grid
 from modelgen.data.devices import Geometry, Polarity
 
 SIZE = Geometry(64e-6, 0.18e-6, 16)
-TRUE = """
+TRUE = """\
 .subckt real d g s b w=1u l=1u nf=1
 rg g gi 9
 rd d di 1.6
@@ -19,10 +19,10 @@ cgd g d 5f
 m1 di gi si bi core w={w/nf} l={l} m={nf} ad=1.1p as=1.1p pd=4.6u ps=4.6u
 .ends
 .model core pmos level=14 version=4.8.1 toxe=3.7n toxp=3.7n toxm=3.7n xj=120n ndep=4e17 lint=12n
-+ vth0=-0.53 k1=0.58 k2=0.02 dvt0=0 lpe0=0 eta0=0.05 dsub=0.5 nfactor=1.3 voff=-0.1 u0=0.0125 ua=2e-10
-ub=1e-18 + vsat=7e4 a0=1.4 ags=0.35 rdsw=520 pclm=1.6 pdiblc2=0.004 delta=0.025 kt1=-0.31 ute=-1.15 ua1=0
-ub1=0 at=2e4 + cgdo=2.6e-10 cgso=2.6e-10 cgdl=8e-11 cgsl=8e-11 cf=6e-11 cjs=1.2e-3 cjsws=1e-10 cjswgs=1e-10
-xpart=0
++ vth0=-0.53 k1=0.58 k2=0.02 dvt0=0 lpe0=0 eta0=0.05 dsub=0.5 nfactor=1.3 voff=-0.1
++ u0=0.0125 ua=2e-10 ub=1e-18 vsat=7e4 a0=1.4 ags=0.35 rdsw=520 pclm=1.6 pdiblc2=0.004 delta=0.025
++ kt1=-0.31 ute=-1.15 ua1=0 ub1=0 at=2e4
++ cgdo=2.6e-10 cgso=2.6e-10 cgdl=8e-11 cgsl=8e-11 cf=6e-11 cjs=1.2e-3 cjsws=1e-10 cjswgs=1e-10 xpart=0
 """
 
 
@@ -63,8 +63,8 @@ def test_one_command_fits_the_subcircuit_and_verify_agrees(cli, folder, tmp_path
 
 def test_a_recipe_replaces_the_rf_stages(cli, folder, tmp_path):
     (tmp_path / "r.toml").write_text(
-        '[[stage]]\nname = "mine"\ncard = "rf"\ntargets = ["sparams"]\nfree = ["rgcon"]\npoints = '
-        "4\niterations = 2\n"
+        '[[stage]]\nname = "mine"\ncard = "rf"\ntargets = ["sparams"]\nfree = ["rgcon"]\n'
+        "points = 4\niterations = 2\n"
     )
     run = cli("fit", folder, "--out", tmp_path, "--jobs", 1, "--recipe", tmp_path / "r.toml")
     assert run.status == 0, run.err

@@ -1,24 +1,24 @@
 """Files as users have stored them. Never edit those in format1: add a migration instead."""
 
 import inspect
-import pkgutil
-import typer.main
-from modelgen.cli.app import build_app
-from modelgen.fit.checkpoints import Checkpoints
-from modelgen.fit.stages import Fitter
-from modelgen.fit.recipe import load_recipe
-from modelgen.data.dataset import Dataset
-from modelgen.output import plain
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
 import pytest
+import typer.main
 
 from modelgen import api
+from modelgen.cli.app import build_app
+from modelgen.data.dataset import Dataset
+from modelgen.fit.checkpoints import Checkpoints
+from modelgen.fit.recipe import load_recipe
+from modelgen.fit.stages import Fitter
 from modelgen.flows.demo import demo_wafer
 from modelgen.flows.load import load
 from modelgen.library.writer import card_dut
+from modelgen.output import plain
 from modelgen.targets.iv import compare, mean_figures
 
 STORED = Path(__file__).parent / "format1"

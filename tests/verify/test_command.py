@@ -42,7 +42,7 @@ def test_the_true_cards_pass(run, tmp_path):
     assert str(WAFER.with_suffix(".lib").resolve()) in [item["file"] for item in result["inputs"]]
     assert (junit.get("failures"), len(junit.findall(".//testcase"))) == ("0", len(result["checks"]))
     page = (tmp_path / "out" / "report.html").read_text()
-    assert all(title in page for title in ("Model QA", "Curves", "Spec targets"))
+    assert all(title in page for title in ("Model QA", "Curves", "Specs"))
 
 
 def test_a_shifted_threshold_fails_until_the_user_allows_it(run, tmp_path):

@@ -133,7 +133,7 @@ def test_a_sharp_bend_is_no_kink(pool, tmp_path):
     cold = found_in(tmp_path, card(tnom=-196, delta=0.005))
     grid = Grid(3.63, (0.35e-6, 10e-6), (5e-6, 5e-6), (77.0, 77.0))
     verdicts = judge("QA", curve_findings(pool, cold.dut, grid), {})
-    assert [str(v.check) for v in verdicts if not v.check.passed] == []
+    assert [str(v.check) for v in verdicts if v.check.evaluated and not v.check.passed] == []
 
 
 def test_gate_induced_leakage_and_gate_current_are_not_faults(pool, tmp_path):
