@@ -88,6 +88,8 @@ class Geometry:
     as_: float | None = None
     pd: float | None = None
     ps: float | None = None
+    discrete: bool = False
+    """The part has no known size; ``w`` and ``l`` stand in for it. See ``screening.discrete``."""
 
     @property
     def finger(self) -> float:
@@ -102,7 +104,11 @@ class Geometry:
     @property
     def label(self) -> str:
         extras = (f" nf={self.nf}" if self.nf != 1 else "") + (f" m={self.m:g}" if self.m != 1 else "")
-        return f"{self.w * 1e6:.4g}/{self.l * 1e6:.4g}{extras}"
+        return ("discrete" if self.discrete else f"{self.w * 1e6:.4g}/{self.l * 1e6:.4g}") + extras
+
+
+DISCRETE = Geometry(100e-6, 1e-6, discrete=True)
+"""What a reader gives a part that has no known size."""
 
 
 @dataclass(frozen=True, eq=False)

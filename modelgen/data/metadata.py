@@ -73,7 +73,8 @@ class Metadata:
             value = self.number(name)
             if value is not None and not _is_possible(name, value):
                 raise InputError(f"{name} = {value:g} (from the {self.origin[name]}) is not possible", file)
-        return Geometry(w, l, int(nf or 1), m or 1.0, *junctions)
+        ad, as_, pd, ps = junctions
+        return Geometry(w, l, int(nf or 1), m or 1.0, ad, as_, pd, ps)
 
     def temperature(self, file: Path) -> float | None:
         """The temperature, if there is one. Raises InputError if it is in doubt or impossible."""

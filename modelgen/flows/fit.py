@@ -53,6 +53,11 @@ def fit(
     three_port: PathLike | None = None,
     rings: PathLike | None = None,
     trim: Trim = "capacitances",
+    w: float | None = None,
+    l: float | None = None,
+    names: str | None = None,
+    discrete: bool = False,
+    strict: bool = False,
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     floor: float | None = None,
@@ -74,7 +79,7 @@ def fit(
     tox, vdd
         The oxide thickness in m and the supply in V; or dicts of them by device type, such as
         ``{"nfet_hv": 7e-9}``. By default they come from the data.
-    temp, keep, exclude, three_port, rings
+    temp, w, l, names, discrete, strict, keep, exclude, three_port, rings
         As in ``read``.
     jobs
         How many simulator processes to run; by default one a core.
@@ -126,7 +131,17 @@ def fit(
     )
     with Pool(jobs) as pool:  # The workers start while the files are read.
         data = read(
-            [*files, *parts], temp=temp, keep=keep, exclude=exclude, rings=rings, three_port=three_port
+            [*files, *parts],
+            temp=temp,
+            w=w,
+            l=l,
+            names=names,
+            discrete=discrete,
+            strict=strict,
+            keep=keep,
+            exclude=exclude,
+            rings=rings,
+            three_port=three_port,
         )
         data = _fittable(with_labels_shared(data), request.common.family, files[0] if files else None)
         plans = request.plans(data.types)

@@ -9,9 +9,11 @@ from modelgen.errors import InputError
 from modelgen.paths import Paths, path_list, text_list
 from modelgen.readers import limits
 from modelgen.readers.files import Reading, read_source
+from modelgen.readers.given import Given
 from modelgen.readers.hashing import file_hashes
 from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sources import Source, find_sources, is_beside_output, project_files
+from modelgen.screening.discrete import with_effective_sizes
 from modelgen.screening.gate_areas import with_true_lengths
 from modelgen.screening.selection import BY_REQUEST, Overrides, matches, select
 
@@ -22,6 +24,8 @@ def load(
     paths: Paths,
     temp: float | None = None,
     *,
+    given: Given | None = None,
+    strict: bool = False,
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     keep_fixtures: bool = False,
@@ -43,7 +47,7 @@ def load(
     measurements = [m for reading in readings.values() for m in reading.measurements]
     _check_patterns(keep, exclude, sources, {m.device.site for m in measurements})
     overrides = Overrides(keep, exclude, {source.path for source in sources if source.keep})
-    devices, faulty, findings = select(measurements, overrides)
+    devices, faulty, findings = select(with_effective_sizes(measurements), overrides)
     excluded = [*(Excluded(file, reason) for file, reason in unwanted.items()), *faulty]
     if not readings or (measurements and not devices):
         raise _nothing_left(paths, excluded, skipped)

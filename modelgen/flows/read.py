@@ -15,6 +15,7 @@ from modelgen.flows.load import load
 from modelgen.flows.two_ports import read_two_ports
 from modelgen.paths import PathLike, path_list, text_list
 from modelgen.readers.files import read_tables
+from modelgen.readers.given import Given
 from modelgen.readers.grouping import Measurement, devices_of
 from modelgen.readers.hashing import file_hashes
 from modelgen.readers.memory import rows_of
@@ -36,6 +37,11 @@ def read(
     paths: Data = (),
     *,
     temp: float | None = None,
+    w: float | None = None,
+    l: float | None = None,
+    names: str | None = None,
+    discrete: bool = False,
+    strict: bool = False,
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     rings: PathLike | None = None,
@@ -50,6 +56,14 @@ def read(
         Files, folders and project files; one or many. Datasets among them are joined to the rest.
     temp
         In kelvin, for files that give no temperature.
+    w, l
+        The width and the length in m, for files that give none.
+    names
+        A pattern that reads sizes, temperature, biases, type and site from paths: ``"R2-{w:um}-{l:nm}"``.
+    discrete
+        The devices are discrete parts, with no known size.
+    strict
+        Stop at a file that cannot be read, instead of leaving it out.
     keep, exclude
         Devices to use although they look bad, and devices to leave out. Each is a site, a part of a file's
         name, a path or a glob. ``keep="*"`` keeps every device.
@@ -71,7 +85,9 @@ def read(
     """
     files, parts = split_data(paths)
     if files:
-        parts.append(with_size_and_bias(read_two_ports(load(files, temp, keep=keep, exclude=exclude))))
+        given = Given(w, l, names, discrete)
+        loaded = load(files, temp, given=given, strict=strict, keep=keep, exclude=exclude)
+        parts.append(with_size_and_bias(read_two_ports(loaded)))
     elif text_list(keep) or text_list(exclude):
         raise InputError("keep and exclude choose among files; choose from a Dataset with its 'where' method")
     matrices = (read_three_port(three_port),) if three_port else ()

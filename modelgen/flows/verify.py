@@ -88,6 +88,11 @@ def verify(
     scope: Scope | None = None,
     qa: bool = True,
     temp: float | None = None,
+    w: float | None = None,
+    l: float | None = None,
+    names: str | None = None,
+    discrete: bool = False,
+    strict: bool = False,
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     jobs: int | None = None,
@@ -106,7 +111,7 @@ def verify(
         The library's section, or several with commas; by default the typical one.
     nmos, pmos
         The device's name in the library, if it has several; or a dict of names by device type.
-    rings, targets, three_port, temp, keep, exclude
+    rings, targets, three_port, temp, w, l, names, discrete, strict, keep, exclude
         As in ``read``.
     tolerances, limits
         A TOML file of limits, and limits by name that win over it, such as ``{"iv.on": 5, "qa.symmetry":
@@ -131,7 +136,18 @@ def verify(
     with on_disk(library) as path:
         source = Library.read(path / "model.lib" if (path / "model.lib").is_file() else path, section)
         data = _measurements(
-            paths, temp=temp, keep=keep, exclude=exclude, rings=rings, targets=targets, three_port=three_port
+            paths,
+            temp=temp,
+            w=w,
+            l=l,
+            names=names,
+            discrete=discrete,
+            strict=strict,
+            keep=keep,
+            exclude=exclude,
+            rings=rings,
+            targets=targets,
+            three_port=three_port,
         )
         if not (qa or data.all_types):
             raise InputError(
@@ -169,7 +185,7 @@ def verify(
         f"{check.group.split()[-1]}: {check.name}: {check.detail}" for check in loading if check.value
     ]
     notices += [_guess_notice(c) for c in _distinct(candidates) if qa and c.range.source.startswith("guess")]
-    names = {
+    devices = {
         str(key): candidates[kind].device.symbol.name
         for kind, key in assessment.result_keys(candidates).items()
     }
@@ -178,7 +194,7 @@ def verify(
         None,
         file,
         source.section,
-        names,
+        devices,
         parts,
         data,
         chosen,

@@ -21,7 +21,7 @@ from modelgen.cli.options import (
     optional_number,
 )
 from modelgen.cli.printing import fit_progress, print_notices, print_table
-from modelgen.cli.selection import Exclude, Keep
+from modelgen.cli.selection import Discrete, Exclude, Keep, Length, Names, Strict, Width
 from modelgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,6 +68,11 @@ def fit(
     trim: Annotated[
         Literal["capacitances", "wire", "none"], typer.Option(help="What to trim to the rings.")
     ] = "capacitances",
+    w: Width = None,
+    l: Length = None,
+    names: Names = None,
+    discrete: Discrete = False,
+    strict: Strict = False,
     keep: Keep = None,
     exclude: Exclude = None,
     floor: Annotated[
@@ -103,6 +108,11 @@ def fit(
             three_port=three_port,
             rings=rings,
             trim=trim,
+            w=optional_number(w, "--w"),
+            l=optional_number(l, "--l"),
+            names=names,
+            discrete=discrete,
+            strict=strict,
             keep=keep or (),
             exclude=exclude or (),
             floor=optional_number(floor, "--floor"),

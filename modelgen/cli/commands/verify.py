@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from modelgen.cli.options import BY_TYPE, Jobs, Out, Temp, by_type, kelvin, number
+from modelgen.cli.options import BY_TYPE, Jobs, Out, Temp, by_type, kelvin, number, optional_number
 from modelgen.cli.printing import console, print_notices, print_table
-from modelgen.cli.selection import Exclude, Keep
+from modelgen.cli.selection import Discrete, Exclude, Keep, Length, Names, Strict, Width
 from modelgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,6 +46,11 @@ def verify(
     widths: Annotated[_Text, typer.Option(help="Of one finger.", rich_help_panel=_RANGE)] = None,
     temps: Annotated[_Text, typer.Option(help="In °C, such as -40,125.", rich_help_panel=_RANGE)] = None,
     temp: Temp = None,
+    w: Width = None,
+    l: Length = None,
+    names: Names = None,
+    discrete: Discrete = False,
+    strict: Strict = False,
     keep: Keep = None,
     exclude: Exclude = None,
     jobs: Jobs = None,
@@ -79,6 +84,11 @@ def verify(
         scope=scope,
         qa=qa,
         temp=kelvin(temp),
+        w=optional_number(w, "--w"),
+        l=optional_number(l, "--l"),
+        names=names,
+        discrete=discrete,
+        strict=strict,
         keep=keep or (),
         exclude=exclude or (),
         jobs=jobs,
