@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -41,6 +42,16 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot be used as the output folder: {error.strerror}", path) from error
+    check_writable(path)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse an output folder in which no file can be made. Nothing is left behind."""
+    try:
+        existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(f"cannot be used as the output folder: {error.strerror}", folder) from error
 
 
 def write_json(path: Path, content: object) -> Path:

@@ -1,7 +1,7 @@
 """A card: one device type's parameter values in one family."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -74,7 +74,7 @@ class Card(OfType):
             "family": self.family.name,
             "options": dict(self.family.definition.options),
             "polarity": self.polarity.value,
-            "process": asdict(self.process),
+            "process": self.process.to_json(),
             "tnom": self.tnom,
             "vsat_law": self.vsat_law,
             "values": dict(self.values),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
@@ -12,6 +12,8 @@ from modelgen.readers.settings import Strict
 
 Coverage = Literal["lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "gidl"]
 """What the data must vary, or show, to determine a parameter."""
+
+Scale = Literal["tox", "vdd", "lmin", "wmin"]
 
 SIZE_PREFIXES = ("l", "w", "p")
 """BSIM's size terms: ``x + lx/Leff + wx/Weff + px/(Leff·Weff)``, with sizes in µm."""
@@ -27,6 +29,14 @@ class Process:
     lmax: float
     wmin: float
     wmax: float
+    depletion: float = 0.0
+    """The threshold of a device that is on at zero gate voltage, which is negative; otherwise zero."""
+    discrete: bool = False
+    """The one size stands in for an unknown one."""
+
+    def to_json(self) -> dict[str, float]:
+        """Without what is usual, so that the names of stored checkpoints, which hash it, stay the same."""
+        return {name: value for name, value in asdict(self).items() if value}
 
     def including(self, sizes: Iterable[Geometry]) -> "Process":
         """With the range of sizes widened to hold these."""
@@ -49,8 +59,14 @@ class Parameter(Strict):
     """A change that matters. Without one, the parameter is positive and is fitted as its logarithm."""
     ratio: float = Field(math.e, gt=1)
     """For such a parameter, the factor that matters."""
-    per: dict[Literal["tox", "vdd", "lmin", "wmin"], float] = {}
+    per: dict[Scale, float] = {}
     """Powers of process scales: ``{tox = 2}`` multiplies default, bounds and scale by tox²."""
+    grows: dict[Scale, PositiveFloat] = {}
+    """``{vdd = 3.6}`` widens the bounds and the scale in proportion to a supply above 3.6 V."""
+    follows_depletion: bool = False
+    """The default and the bounds move down by a depletion device's threshold."""
+    at_bound: dict[Literal["low", "high"], str] = {}
+    """The likely cause of ending at that bound, if it deserves a warning. High is away from zero if signed."""
     signed: bool = False
     """Negative for PMOS."""
     sized: bool = False
@@ -73,7 +89,12 @@ class Parameter(Strict):
         factor = math.prod(getattr(process, name) ** power for name, power in self.per.items())
         sign = polarity.sign if self.signed else 1
         default = self.pmos if polarity is Polarity.P and self.pmos is not None else self.default
-        low, high = sorted(sign * factor * bound for bound in self.bounds)
-        scale = self.scale and factor * self.scale
-        update = {"default": sign * factor * default, "bounds": (low, high), "scale": scale}
-        return self.model_copy(update=update | {"per": {}, "signed": False, "pmos": None})
+        growth = max([1.0, *(getattr(process, name) / usual for name, usual in self.grows.items())])
+        shift = process.depletion if self.follows_depletion else 0.0
+        least, most = self.bounds
+        bounds = (least / growth if least > 0 else least * growth, most * growth if most > 0 else most)
+        low, high = sorted(sign * (factor * bound + shift) for bound in bounds)
+        scale = self.scale and factor * growth * self.scale
+        update = {"default": sign * (factor * default + shift), "bounds": (low, high), "scale": scale}
+        plain = {"per": {}, "grows": {}, "follows_depletion": False, "signed": False, "pmos": None}
+        return self.model_copy(update=update | plain)
