@@ -10,6 +10,8 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.errors import InputError
 
+_IN_ASCII = str.maketrans({"µ": "u", "°": "", "²": "^2", "Ω": "ohm", "−": "-", "×": "x", "±": "+-"})
+
 
 def resource_dir(kind: Literal["templates", "netlists", "reference"]) -> Path:
     """The folder of that name: inside the package when installed from a wheel, beside it in a checkout."""
@@ -40,7 +42,7 @@ def spice_number(value: float) -> str:
 
 def comment_text(text: object) -> str:
     """Text made safe for a SPICE comment: printable ASCII on one line, with nothing that continues it."""
-    return "".join(c if " " <= c <= "~" and c != "\\" else "?" for c in str(text))
+    return "".join(c if " " <= c <= "~" and c != "\\" else "?" for c in str(text).translate(_IN_ASCII))
 
 
 @cache

@@ -28,7 +28,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
 
 def print_notices(notices: Iterable[str]) -> None:
     for notice in notices:
-        console(stderr=True).print(f"notice: {notice}", soft_wrap=True)
+        console(stderr=True).print(
+            notice if notice.startswith("warning:") else f"notice: {notice}", soft_wrap=True
+        )
 
 
 @contextmanager

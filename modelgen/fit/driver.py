@@ -16,7 +16,7 @@ from modelgen.fit.constraints import Constraints
 from modelgen.fit.outcome import CardFit
 from modelgen.fit.per_temperature import fit_each_temperature, is_too_wide
 from modelgen.fit.rf import fit_subcircuit, plain_fit
-from modelgen.fit.seeds import measured_process, starting_card
+from modelgen.fit.seeds import measured_process, oxide_source, starting_card
 from modelgen.fit.seeds.charge import measured_tox
 from modelgen.fit.seeds.foreign import start_from
 from modelgen.fit.stages import Fitter, Progress
@@ -146,10 +146,12 @@ def _starting_card(pool: Pool, plan: Plan, data: Dataset, notices: list[str]) ->
         card, told = start_from(pool, plan.start[0], card, plan.start[1])
         card = card.seeded({oxide: tox}) if tox else card
         notices += told
-    elif not tox:
+    elif not tox and not card.process.discrete:
+        source = oxide_source(card.process)
+        source = "largest gate voltage" if source == "supply" and not plan.vdd else source
         notices.append(
             f"{title} oxide thickness is taken as {engineering(card.process.tox, 'm')}, from the "
-            f"{'supply' if plan.vdd else 'largest gate voltage'}; currents are fitted all the same, "
+            f"{source}; currents are fitted all the same, "
             "but capacitances need --tox"
         )
     if constraints != Constraints() and (why := _why_not(pool, constraints.apply(card))):

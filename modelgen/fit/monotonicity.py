@@ -71,19 +71,20 @@ class Monotonicity:
 
 def _chains(process: Process) -> Iterator[list[tuple[Geometry, _Bias]]]:
     """Runs of sizes and biases along which the current must rise."""
-    vdd = process.vdd
+    vdd, off, top = process.vdd, process.depletion, process.vgmax
     lengths, widths = _sizes(process.lmin, process.lmax), _sizes(process.wmin, process.wmax)
     for vd in (LINEAR_VD, vdd):
         for l in (lengths[0], lengths[-1]):
-            yield [(Geometry(w, l), (vd, vdd, 0.0)) for w in widths]
+            yield [(Geometry(w, l), (vd, top, 0.0)) for w in widths]
         for w in (widths[0], widths[-1]):
-            yield [(Geometry(w, l), (vd, vdd, 0.0)) for l in lengths[::-1]]
-    steps = [float(v) for v in np.linspace(0.4, _OVERDRIVE, 7) * vdd]
+            yield [(Geometry(w, l), (vd, top, 0.0)) for l in lengths[::-1]]
+    fractions = np.linspace(0.4, _OVERDRIVE, 7)
+    drains, gates = (fractions * vdd).tolist(), (off + fractions * (top - off)).tolist()
     for w, l, vb in product((widths[0], widths[-1]), (lengths[0], lengths[-1]), (0.0, -vdd)):
-        for vd in (LINEAR_VD, steps[-1]):
-            yield [(Geometry(w, l), (vd, vg, vb)) for vg in steps]
-        for vg in (steps[0], steps[-1]):
-            yield [(Geometry(w, l), (vd, vg, vb)) for vd in steps]
+        for vd in (LINEAR_VD, drains[-1]):
+            yield [(Geometry(w, l), (vd, vg, vb)) for vg in gates]
+        for vg in (gates[0], gates[-1]):
+            yield [(Geometry(w, l), (vd, vg, vb)) for vd in drains]
 
 
 def _sizes(least: float, most: float) -> list[float]:

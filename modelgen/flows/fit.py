@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from modelgen.data.rings import MeasuredRing
 from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
+from modelgen.fit.diagnosis import fit_warnings
 from modelgen.fit.driver import CardChoice, Plan, TypeFit, fit_type, refused_temperatures
 from modelgen.fit.rf import current_device
 from modelgen.fit.stages import Progress
@@ -271,6 +273,10 @@ def _assessed(
     data = replace(data, devices=(*data.devices, *currents))
     library = FittedLibrary(fits, data)
     cards = library.cards(pool, floor)
+    several = len({card.section for card in cards}) > 1
+    names = [card.card.subcircuit + f" in {card.section}" * several for card in cards]
+    warnings = (fit_warnings(c.fit, c.comparisons, name) for c, name in zip(cards, names, strict=True))
+    doubts = [*doubts, *chain.from_iterable(warnings)]
     parts = [*trims, *library.parts(pool, cards, rf_only)]
     notices = [*remarks, *data.notices, *doubts, *(notice for fit in fits.values() for notice in fit.notices)]
     text = library.text([*remarks, *doubts, *(line for part in parts for line in part.summary)])

@@ -31,8 +31,15 @@ class Process:
     wmax: float
     depletion: float = 0.0
     """The threshold of a device that is on at zero gate voltage, which is negative; otherwise zero."""
+    gate_limit: float = 0.0
+    """The highest gate voltage of such a device, whose ``vdd`` is for the drain."""
     discrete: bool = False
     """The one size stands in for an unknown one."""
+
+    @property
+    def vgmax(self) -> float:
+        """The gate voltage that turns the device fully on."""
+        return self.gate_limit if self.depletion else self.vdd
 
     def to_json(self) -> dict[str, float]:
         """Without what is usual, so that the names of stored checkpoints, which hash it, stay the same."""
@@ -66,7 +73,7 @@ class Parameter(Strict):
     follows_depletion: bool = False
     """The default and the bounds move down by a depletion device's threshold."""
     at_bound: dict[Literal["low", "high"], str] = {}
-    """The likely cause of ending at that bound, if it deserves a warning. High is away from zero if signed."""
+    """The likely cause of ending at that bound, if it deserves a warning. The sides are an NMOS's."""
     signed: bool = False
     """Negative for PMOS."""
     sized: bool = False

@@ -13,8 +13,9 @@ import numpy as np
 from modelgen.data.devices import DISCRETE, Curve, DeviceType, Geometry
 from modelgen.readers.grouping import Measurement
 
+STAND_IN_OXIDE = 50e-9
 _GAIN = 3e-5
-"""µ·Cox of an ordinary NMOS with an oxide of 50 nm, in A/V²."""
+"""µ·Cox of an ordinary NMOS with that oxide, in A/V²."""
 
 
 def with_effective_sizes(measurements: Sequence[Measurement]) -> list[Measurement]:

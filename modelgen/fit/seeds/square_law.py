@@ -15,13 +15,13 @@ PHI = 0.85
 @dataclass(frozen=True)
 class SquareLaw:
     vth: float
-    """At zero body bias, as a magnitude."""
+    """At zero body bias, signed as in ``devices``: negative for a depletion device of either polarity."""
     gamma: float
     beta: float
     """µ·Cox·W/L at the peak of gm."""
 
 
-def square_law(device: Device, gamma: float) -> SquareLaw | None:
+def square_law(device: Device, gamma: float = 0.4) -> SquareLaw | None:
     """``gamma`` is kept unless the device was measured at several body biases."""
     found = sorted(_by_body_bias(device), reverse=True)
     if not found:
@@ -63,7 +63,7 @@ def _extrapolated(curve: Curve) -> tuple[float, float] | None:
     vd, current = float(curve.vd.mean()), curve.id[curve.valid][first]
     if len(vg) < 2:
         return None
-    saturated = vd > 0.3 * vg.max()
+    saturated = vd > 0.3 * (vg[-1] if vg[-1] > -vg[0] else vg[-1] - vg[0])  # The second is for depletion.
     tangents = Tangents.of(vg, np.sqrt(np.abs(current)) if saturated else current, steps=1)
     if tangents.peak_slope <= 0:
         return None

@@ -6,9 +6,7 @@ from modelgen.models.card import Card
 from modelgen.models.corner import threshold_sign
 from modelgen.targets.selection import select
 
-_USUAL_BODY_EFFECT = 0.4
-
 
 def seed(card: Card, data: Dataset) -> Card:
-    law = square_law(select(data.devices, "large", "nominal", card.tnom)[0], _USUAL_BODY_EFFECT)
+    law = square_law(select(data.devices, "large", "nominal", card.tnom)[0])
     return card.seeded({card.family.roles.threshold: threshold_sign(card) * law.vth}) if law else card
