@@ -23,6 +23,8 @@ class Excluded:
 
     file: Path
     reason: str
+    unreadable: bool = False
+    """It seems to be a measurement but could not be read, so nothing is known of its device."""
 
 
 @dataclass(frozen=True, repr=False)

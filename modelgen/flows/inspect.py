@@ -8,6 +8,7 @@ from modelgen.data.per_type import plain_types
 from modelgen.fit.coverage import Want, wants
 from modelgen.flows.load import load
 from modelgen.flows.read import Data, read, split_data
+from modelgen.readers.given import Given
 from modelgen.screening.device_types import with_labels_shared
 
 
@@ -21,13 +22,22 @@ class Inspection:
 
 
 def inspect(
-    paths: Data, *, temp: float | None = None, keep: Sequence[str] = (), exclude: Sequence[str] = ()
+    paths: Data,
+    *,
+    temp: float | None = None,
+    w: float | None = None,
+    l: float | None = None,
+    names: str | None = None,
+    discrete: bool = False,
+    strict: bool = False,
+    keep: Sequence[str] = (),
+    exclude: Sequence[str] = (),
 ) -> Inspection:
     """Say what measurements hold, and what a fit would want besides. Nothing is simulated or written.
 
     Parameters
     ----------
-    paths, temp, keep, exclude
+    paths, temp, w, l, names, discrete, strict, keep, exclude
         As in ``read``.
 
     Returns
@@ -40,7 +50,12 @@ def inspect(
     ['gate C-V', 'junction C-V', 'junction I-V']
     """
     files, parts = split_data(paths)
-    loaded = [load(files, temp, keep=keep, exclude=exclude)] if files or not parts else []
+    given = Given(w, l, names, discrete)
+    loaded = (
+        [load(files, temp, given=given, strict=strict, keep=keep, exclude=exclude)]
+        if files or not parts
+        else []
+    )
     data = with_labels_shared(read([*loaded, *parts]))
     types = plain_types({device.type for device in data.devices})
     return Inspection(data, {plain.key: _wants(data.of(kind)) for kind, plain in types.items()})

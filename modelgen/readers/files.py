@@ -1,6 +1,5 @@
 """One file in; its measurements out, whatever its format."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from modelgen.constants import ROOM
 from modelgen.data.devices import Device, Polarity
-from modelgen.data.metadata import COLUMN, FILE_NAME, HEADER, OPTION, Metadata
+from modelgen.data.metadata import OPTION, Metadata
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.grouping import Measurement
@@ -28,7 +27,6 @@ NO_TEMPERATURE = "no temperature is given, so 27 °C was taken; give --temp if t
 _TABLES = (".csv", ".tsv", ".tab", *WORKBOOKS)
 _PERHAPS_TABLES = (".txt", ".dat", ".prn", ".asc")
 _PROSE = re.compile(r"(read.?me|notes?|licen[cs]e|copying|todo|log|changes|changelog)\b", re.I)
-_NAME_TOLERANCE = {"w": 0.02, "l": 0.02, "temp": 0.01}
 
 
 @dataclass
@@ -48,7 +46,7 @@ def read_source(source: Source, temp: float | None) -> Reading:
     path, suffix = source.path, source.path.suffix.lower()
     if is_touchstone(path):
         read_text(path)
-        return Reading(network=_with_option(source.metadata(), temp))
+        return _network(source.metadata(), temp)
     wanted = source.demanded or (bool(source.columns) and suffix in _PERHAPS_TABLES)
     if suffix != ".mdm" and not wanted and not _may_be_table(path):
         raise NoMeasurementError("is not a measurement file", path)
@@ -70,7 +68,7 @@ def _may_be_table(path: Path) -> bool:
 
 def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:
     if any(words[:1] in (["S"], ["s"]) for words in mdm.outputs.values()):
-        return Reading(network=_with_option(source.metadata(header_metadata(mdm)), temp))
+        return _network(source.metadata(header_metadata(mdm)), temp)
     check_complete(mdm)
     if not capacitance_names(mdm) and not junction_pin(mdm):
         return _reading(mdm_records(mdm, source), source, temp)
@@ -104,18 +102,24 @@ def _reading(records: list[Record], source: Source, temp: float | None) -> Readi
             reading.notices.append("points that belong to no sweep were left out")
             continue
         kelvin, temp_origin = _temperature(metadata, record.file, temp, reading)
-        origin = {name: metadata.origin.get(name, "default") for name in ("w", "l", "nf", "m")}
+        sizes = () if geometry.discrete else ("w", "l", "nf", "m")
+        origin = {name: metadata.origin.get(name, "default") for name in sizes}
         origin |= {"temp": temp_origin, "polarity": _polarity_origin(metadata, folded.polarity)}
         site, flavour = metadata.text("site"), metadata.text("flavour")
         origin |= {"flavour": metadata.origin["flavour"]} if flavour else {}
         device = Device(folded.polarity, geometry, kelvin, tuple(curves), site, 0.0, origin, flavour)
         reading.measurements.append(Measurement(device, record.part, folded.fault))
-        reading.notices += [*folded.record.notices, *notices, *_conflicts(metadata, source.named)]
+        reading.notices += [*folded.record.notices, *notices]
     return reading
 
 
 def _polarity_origin(metadata: Metadata, polarity: Polarity) -> str:
     return metadata.origin["polarity"] if metadata.polarity is polarity else "signs"
+
+
+def _network(metadata: Metadata, temp: float | None) -> Reading:
+    metadata = _with_option(metadata, temp)
+    return Reading(network=metadata, notices=metadata.notices)
 
 
 def _with_option(metadata: Metadata, temp: float | None) -> Metadata:
@@ -125,17 +129,7 @@ def _with_option(metadata: Metadata, temp: float | None) -> Metadata:
 def _temperature(metadata: Metadata, file: Path, option: float | None, reading: Reading) -> tuple[float, str]:
     metadata = _with_option(metadata, option)
     temp = metadata.temperature(file)
+    reading.notices += metadata.notices
     if temp is None:
         reading.notices.append(NO_TEMPERATURE)
     return temp or ROOM, metadata.origin.get("temp", "default")
-
-
-def _conflicts(metadata: Metadata, named: Metadata) -> list[str]:
-    return [
-        f"{name} in the {metadata.origin[name]} is not that in the file name; the "
-        f"{metadata.origin[name]} was used"
-        for name, tolerance in _NAME_TOLERANCE.items()
-        if named.origin.get(name) == FILE_NAME
-        and metadata.origin[name] in (HEADER, COLUMN)
-        and not math.isclose(float(metadata.values[name]), float(named.values[name]), rel_tol=tolerance)
-    ]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.data.metadata import HEADER, PROJECT, Metadata
+from modelgen.data.metadata import HEADER, PATTERN, PROJECT, Metadata
 from modelgen.errors import InputError
 from modelgen.readers.quantities import conversion
 from modelgen.readers.sources import Source
@@ -14,26 +14,37 @@ from modelgen.readers.tables.table import Column, by_name, heading_name
 
 
 def _voltage(name: str, *terminals: str) -> Column:
-    forms = ("v{}", "{}v", "{} voltage", "u{}")
+    forms = ("v{}", "{}v", "{} voltage", "voltage {}", "{} volt", "{} bias", "u{}")
     return Column(
         name, "V", (*(f.format(t) for t in terminals for f in forms), f"u{name[1]}"), required=False
     )
 
 
 def _current(name: str, *terminals: str, also: tuple[str, ...] = ()) -> Column:
-    aliases = (*also, *(form.format(t) for t in terminals for form in ("i{}", "{}i", "{} current")))
+    aliases = (
+        *also,
+        *(form.format(t) for t in terminals for form in ("i{}", "{}i", "{} current", "current {}")),
+    )
     return Column(name, "A", aliases, required=name == "id")
 
 
 _COLUMNS = (
-    _current("id", "drain", also=("ids", "isd")),
+    _current("id", "drain", "channel", "ch", "chan", also=("ids", "isd", "drain source current")),
     _current("ig", "gate", also=("igs",)),
     _current("ib", "bulk", "body", "sub", "subs", "substrate", also=("ibs",)),
     _voltage("vg", "gate"),
     _voltage("vd", "drain"),
     _voltage("vs", "source"),
-    _voltage("vb", "bulk", "body", "sub", "subs", "substrate", "well"),
-    *(Column(f"v{pin}s", "V", (f"u{pin}s",), required=False) for pin in "gdb"),
+    _voltage("vb", "bulk", "body", "sub", "subs", "substrate", "well", "back", "bb"),
+    *(
+        Column(
+            f"v{pin}s",
+            "V",
+            (f"u{pin}s", f"{word} source voltage", f"{word} to source voltage"),
+            required=False,
+        )
+        for pin, word in zip("gdb", ("gate", "drain", "body"), strict=True)
+    ),
     *(Column(f"vs{pin}", "V", (f"us{pin}",), required=False) for pin in "gdb"),
     Column("w", "m", ("width", "wg", "gate width", "channel width", "wdrawn"), required=False),
     Column("l", "m", ("length", "lg", "gate length", "channel length", "ldrawn"), required=False),
@@ -93,7 +104,7 @@ def from_source(columns: Mapping[str, Floats], metadata: Metadata) -> tuple[dict
     for pin in "gdb":
         signs = {f"v{pin}s": 1, f"vs{pin}": -1, f"v{pin}": 1}
         stated = [name for name in signs if name in metadata.values]
-        stated.sort(key=lambda name: (metadata.origin[name] != PROJECT, metadata.origin[name] != HEADER))
+        stated.sort(key=lambda name: [metadata.origin[name] != o for o in (PROJECT, PATTERN, HEADER)])
         for name in [*(name for name in signs if name in columns), *stated][:1]:
             voltage = signs[name] * np.asarray(given(name))
             voltages[f"v{pin}"] = voltage - source if name == f"v{pin}" and source is not None else voltage

@@ -8,9 +8,19 @@ from modelgen.data.metadata import Metadata
 from modelgen.readers.type_labels import POLARITY_WORD, mentioned_type
 
 _START, _END = r"(?<![a-z\d])", r"(?![a-z\d])"
-_LENGTH = r"[=_ ]?(\d+(?:[.p]\d+)?) ?(?:([uµμn])(?:m|(\d+))?)?"
-_WIDTH = re.compile(rf"{_START}wg?{_LENGTH}(?:{_END}|(?=x?l))", re.I)
-_CHANNEL = re.compile(rf"(?:(?<![a-z])|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))lg?{_LENGTH}{_END}", re.I)
+_LENGTH = r"[=_ -]?(\d+(?:[.p]\d+)?)(?: |_(?=[uµμn]m))?(?:([uµμn])(?:m|(\d+))?)?"
+_WIDTH = re.compile(rf"{_START}w(?:g|ch|id|idth)?{_LENGTH}(?:{_END}|(?=x?l))", re.I)
+_CHANNEL = re.compile(
+    rf"(?:(?<![a-z])|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))l(?:g|ch|en|ength)?{_LENGTH}(?:{_END}|(?=x?w))", re.I
+)
+_WIDTH_AFTER = re.compile(
+    rf"(?:(?<=\d)|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))w(?:g|ch|id|idth)?{_LENGTH}{_END}", re.I
+)
+_SPELT_OUT = re.compile("wid|len", re.I)
+_PRODUCT = re.compile(
+    rf"(?<![a-z\d.])(\d+(?:[.p]\d+)?)([uµμn])?m? ?[x×] ?(\d+(?:[.p]\d+)?) ?([uµμn])m?{_END}", re.I
+)
+_LARGEST_BARE_MICRONS = 100
 _FINGERS = re.compile(rf"{_START}nf=?(\d+){_END}", re.I)
 # "m2" is a multiplier only straight after the size; elsewhere it may be a module or a metal.
 _MULTIPLIER = re.compile(rf"(?:[-_ ,~]nf=?\d+)?[-_ ,~]m(?:ult)?=?(\d+){_END}", re.I)
@@ -26,7 +36,8 @@ _SET_UP = re.compile(
     re.I,
 )
 _BIAS = re.compile(
-    rf"{_START}(?P<key>v[gdb]s?|vsb)(?P<joint>[=_]?)(?P<minus>[-mn]?)(?P<value>\d+(?:[.p]\d+)?)(?P<unit>m?v)?{_END}",
+    rf"{_START}(?P<key>v[gdb]s?|vs[gdb]|vsub|vgate|vdrain|vbulk|vbody)(?P<joint>[=_ ]?)"
+    rf"(?P<minus>[-mn]?)(?P<value>\d+(?:[.p]\d+)?)(?P<unit>m?v)?{_END}",
     re.I,
 )
 _USUAL_CELSIUS = (20, 30)
@@ -44,12 +55,15 @@ def bias_metadata(name: str, origin: str) -> Metadata:
     values, doubts = {}, {}
     for match in _BIAS.finditer(name):
         key, digits = match["key"].lower(), match["value"].lower().replace("p", ".")
+        key = "vb" if key == "vsub" else key[:2] if len(key) > 3 else key
         is_count = digits.isdigit() and int(digits) and not match["unit"] and match["joint"] != "="
         if is_count and match["joint"]:
             continue  # "Id_Vg_2" is the second file.
         if is_count or (match["minus"] == "-" and not match["joint"] and name[: match.start()].endswith("-")):
+            pattern = f"{match['key']}{match['joint']}{{{key}:V}}"
             doubts[key.replace("s", "")] = (
-                f"{match[0]!r} in the {origin} is unclear; write it as {match['key']}=-0.5V"
+                f"{match[0]!r} in the {origin} is unclear; if that is its value in volts, give "
+                f"--names '{pattern}'"
             )
         else:
             size = float(digits) / (1e3 if (match["unit"] or "").lower() == "mv" else 1)
@@ -59,7 +73,7 @@ def bias_metadata(name: str, origin: str) -> Metadata:
 
 def other_words(name: str) -> list[str]:
     """The words of a name that say neither size, temperature, polarity nor kind of sweep."""
-    for pattern in (_WIDTH, _CHANNEL, _FINGERS, _TEMPERATURE, POLARITY_WORD):
+    for pattern in (_WIDTH, _CHANNEL, _PRODUCT, _FINGERS, _TEMPERATURE, POLARITY_WORD):
         name = pattern.sub(" ", name)
     return [word for word in re.findall(r"[^\W_]+", name) if not _SET_UP.fullmatch(word)]
 
@@ -72,8 +86,23 @@ def site_in(name: str) -> str:
 
 def _size(name: str, origin: str) -> Metadata:
     found = {"w": _with_unit_first(_WIDTH, name), "l": _with_unit_first(_CHANNEL, name)}
-    # Without units, "w3_l2" may be a wafer and a lot; "w10_l0.18" can only be micrometres.
-    in_microns = all(found.values()) and any(m and not m[1].isdigit() for m in found.values())
+    if found["l"] and not found["w"]:
+        found["w"] = _WIDTH_AFTER.match(
+            name, found["l"].end() + name.startswith(("x", "X"), found["l"].end())
+        )
+    matches = [match for match in found.values() if match]
+    if not matches and (product := _PRODUCT.search(name)):
+        return _product(product, origin)
+    # Without units, "w3_l2" may be a wafer and a lot, and "len_150_wid_420" nanometres.
+    # "w10_l0.18" and "len_2_wid_5" can only be micrometres.
+    in_microns = len(matches) == 2 and (
+        any(not m[1].isdigit() for m in matches)
+        or (
+            all(_SPELT_OUT.match(m[0]) for m in matches)
+            and min(int(m[1]) for m in matches) <= _LARGEST_BARE_MICRONS
+            and int(matches[1][1]) <= _LARGEST_BARE_MICRONS
+        )
+    )
     values: dict[str, float | None] = {}
     doubts = {}
     for key, match in found.items():
@@ -87,7 +116,23 @@ def _size(name: str, origin: str) -> Metadata:
     end = max((match.end() for key, match in found.items() if match and key in values), default=None)
     copies = None if end is None else _MULTIPLIER.match(name, end)
     values |= {"nf": float(fingers[1]) if fingers else None, "m": float(copies[1]) if copies else None}
-    return Metadata.of(origin, values, doubts)
+    metadata = Metadata.of(origin, values, doubts)
+    if in_microns and all(m[1].isdigit() for m in matches) and not all(m[2] for m in matches):
+        return metadata.remarking("l", f"sizes without a unit in the {origin} were taken as µm")
+    return metadata
+
+
+def _product(match: re.Match[str], origin: str) -> Metadata:
+    """``10x0.18um`` is W × L by custom. The other order is only plausible if the first is the smaller."""
+    w, l = (
+        float(f"{digits.lower().replace('p', '.')}e{-9 if unit.lower() == 'n' else -6}")
+        for digits, unit in ((match[1], match[2] or match[4]), (match[3], match[4]))
+    )
+    if w < l:
+        return Metadata(doubts=dict.fromkeys("wl", f"{match[0]!r} in the {origin} may be W × L or L × W"))
+    return Metadata.of(origin, {"w": w, "l": l}).remarking(
+        "l", f"the size in the {origin} was taken as W × L"
+    )
 
 
 def _with_unit_first(pattern: re.Pattern[str], name: str) -> re.Match[str] | None:

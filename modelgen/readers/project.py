@@ -11,6 +11,7 @@ from pydantic_core import PydanticCustomError
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import FIXTURE
 from modelgen.data.metadata import HOTTEST, PROJECT, SIZES, VOLTAGES, Metadata, polarity_of
+from modelgen.readers.patterns import parse_pattern
 from modelgen.readers.quantities import quantity
 from modelgen.readers.settings import Number, Strict, read_toml
 from modelgen.readers.type_labels import label_metadata, parse_type
@@ -80,6 +81,16 @@ def _type_label(label: str) -> str:
     return label
 
 
+def _patterns(value: object) -> object:
+    texts = [value] if isinstance(value, str) else value
+    for text in texts if isinstance(texts, list) else ():
+        try:
+            parse_pattern(str(text))
+        except ValueError as error:
+            raise _refusal(str(error)) from error
+    return texts
+
+
 def _dotted(table: object) -> object:
     """TOML reads ``nmos.vth0 = 0.4`` as a table in a table."""
     if not isinstance(table, Mapping):
@@ -96,6 +107,7 @@ _Voltage = Annotated[float, _in("V")]
 _Oxide = Annotated[float, _in("m", most=1e-5), _POSITIVE]
 _Resistor = Annotated[float, _in("ohm"), Field(ge=0)]
 _Junction = Annotated[Number, Field(ge=0)]
+_Patterns = Annotated[list[str], BeforeValidator(_patterns)]
 
 
 class Entry(Strict):
@@ -104,6 +116,8 @@ class Entry(Strict):
     files: Annotated[
         list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
     ]
+    names: _Patterns = []
+    discrete: bool | None = None
     w: _Length | None = None
     l: _Length | None = None
     nf: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
@@ -135,7 +149,18 @@ class Entry(Strict):
     @property
     def metadata(self) -> Metadata:
         given = self.model_dump(by_alias=True)
-        names = (*SIZES, *VOLTAGES, *FIXTURE, "id", "temp", "polarity", "site", "role", "compliance")
+        names = (
+            *SIZES,
+            *VOLTAGES,
+            *FIXTURE,
+            "id",
+            "temp",
+            "polarity",
+            "site",
+            "role",
+            "compliance",
+            "discrete",
+        )
         extras = Metadata(extras={name.lower(): value for name, value in self.extras.items()})
         kind = label_metadata(self.device or "", PROJECT)
         return Metadata.of(PROJECT, {name: given[name] for name in names}).over(kind).over(extras)
@@ -170,6 +195,9 @@ class Project(Strict):
     """A whole project file."""
 
     format: Literal[1]
+    names: _Patterns = []
+    """With ``discrete``: for all of the project's files, unless their entry has its own."""
+    discrete: bool | None = None
     data: list[Entry] = []
     device: dict[str, TypeSettings] = {}
     fit: FitSettings | None = None

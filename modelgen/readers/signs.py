@@ -12,6 +12,8 @@ from modelgen.readers.records import Record
 
 _CONDUCTING = 1e-7
 """In A for W/L = 1. Below it, a current may be leakage, which says nothing of the channel."""
+_METER_OFFSET = 2e-6
+"""In A. A smaller current may pass through zero only because the meter has an offset."""
 _CLEAR_TREND = 0.6
 _LARGEST_VOLTAGE = {"vg": 250.0, "vb": 250.0, "vd": 5000.0}
 _LARGEST_CURRENT = 1e4
@@ -35,7 +37,7 @@ def fold(record: Record, squares: float) -> Folded:
     values, stated = dict(record.values), record.metadata.polarity
     conducts = np.abs(values["id"]).max() > _CONDUCTING * squares
     gate = _trend(values, "vg") if conducts else 0
-    if conducts and not record.source_known:
+    if conducts and not record.source_known and np.abs(values["id"]).max() > _METER_OFFSET:
         _check_source(record)
     drain = int(np.sign(np.round(values["vd"].sum(), 6))) or gate or (stated or Polarity.N).sign
     if gate == -drain and np.ptp(np.sign(np.round(values["vd"], 6))) == 2:

@@ -4,12 +4,15 @@ import glob
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
-from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, Metadata
+from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, PATTERN, PROJECT, Metadata
 from modelgen.errors import InputError
 from modelgen.readers import limits
+from modelgen.readers.given import Given
 from modelgen.readers.names import name_metadata, site_in
+from modelgen.readers.patterns import NamePattern, parse_pattern
 from modelgen.readers.project import Entry, FitSettings, TypeSettings, read_project
 from modelgen.readers.type_labels import flavour_in
 
@@ -31,6 +34,12 @@ class Source:
     """What the names of the file and its folders say."""
     stated: Metadata = field(default_factory=Metadata)
     """What the project says."""
+    patterns: tuple[NamePattern, ...] = ()
+    """Of ``--names`` or the project. The first that matches counts."""
+    defaults: Metadata = field(default_factory=Metadata)
+    """What the options say of files that do not say it themselves."""
+    sheet: str = ""
+    """The part of the file that is being read. Patterns see its name after the file's."""
     columns: Mapping[str, str | int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     keep: bool = False
@@ -40,14 +49,32 @@ class Source:
     @property
     def is_sized(self) -> bool:
         """Whether the file's own name gives a size, as only a measurement's does."""
-        return self.named.origin.get("w") == self.named.origin.get("l") == FILE_NAME
+        origin = (self.matched or Metadata()).over(self.named).origin
+        return {origin.get("w"), origin.get("l")} <= {FILE_NAME, PATTERN}
+
+    @cached_property
+    def matched(self) -> Metadata | None:
+        """What a pattern reads from the path; None if none matches."""
+        path = Path(os.path.abspath(self.path)).as_posix()  # noqa: PTH100 (a link keeps its own name)
+        for pattern in self.patterns:
+            try:
+                if found := pattern.read(f"{path}/{self.sheet}" if self.sheet else path):
+                    return found
+            except ValueError as error:
+                raise InputError(f"{error} in the pattern {pattern.text!r}", self.path) from error
+        return None
+
+    @cached_property
+    def said(self) -> Metadata:
+        """What the user says of this very file: the project's values, then the pattern's."""
+        return self.stated.over(self.matched or Metadata())
 
     def metadata(self, own: Metadata | None = None) -> Metadata:
-        """The project's metadata, then the file's ``own``, then those of its names."""
-        return self.stated.over(own or Metadata()).over(self.named)
+        """What the user says, then the file's ``own`` metadata, then that of its names, then the options."""
+        return self.said.over(own or Metadata()).over(self.named).over(self.defaults)
 
 
-def find_sources(paths: Iterable[Path]) -> list[Source]:
+def find_sources(paths: Iterable[Path], given: Given | None = None) -> list[Source]:
     """Every file of the DATA arguments once, in order of path, whatever the order of the arguments."""
     paths = list(paths)
     projects = project_files(paths)
@@ -56,14 +83,38 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
         if path not in projects:
             _add(found, path, path if path.is_dir() else path.parent, demanded=True)
     for project in projects:
-        for entry in read_project(project).data:
-            for pattern in entry.files:
-                matches = _matches(project, pattern)
-                literal = matches == [project.parent / pattern]
-                for key in [key for match in matches for key in _add(found, match, project.parent, literal)]:
-                    found[key] = _with_entry(found[key], entry)
+        _add_project(found, project)
     own = {project.resolve() for project in projects}
-    return [source for key, source in sorted(found.items()) if key not in own]
+    sources = [source for key, source in sorted(found.items()) if key not in own]
+    if given is None:
+        return sources
+    patterns, defaults = given.patterns, given.defaults
+    sources = [replace(s, patterns=(*patterns, *s.patterns), defaults=defaults) for s in sources]
+    return list(map(as_discrete, sources)) if given.discrete else sources
+
+
+def as_discrete(source: Source) -> Source:
+    """The same file, as the measurement of a part that has no known size."""
+    return replace(source, stated=Metadata.of("--discrete", {"discrete": True}).over(source.stated))
+
+
+def _add_project(found: dict[Path, Source], path: Path) -> None:
+    project, folder = read_project(path), Path(os.path.abspath(path.parent))  # noqa: PTH100
+    own = {key for key in found if key.is_relative_to(folder)}
+    for entry in project.data:
+        for pattern in entry.files:
+            matches = _matches(path, pattern)
+            literal = matches == [path.parent / pattern]
+            for key in [key for match in matches for key in _add(found, match, path.parent, literal)]:
+                found[key] = _with_entry(found[key], entry)
+                own.add(key)
+    patterns = tuple(map(parse_pattern, project.names))
+    general = Metadata.of(PROJECT, {"discrete": project.discrete})
+    for key in own:
+        source = found[key]
+        found[key] = replace(
+            source, patterns=(*source.patterns, *patterns), stated=source.stated.over(general)
+        )
 
 
 def project_files(paths: Sequence[Path]) -> list[Path]:
@@ -154,10 +205,14 @@ def _named(file: Path, root: Path) -> Metadata:
     metadata = name_metadata(file.stem, FILE_NAME).over(
         Metadata.of(FILE_NAME, {"site": site_in(file.stem) or None})
     )
-    top, names = root.absolute(), [file.stem]
+    top, names = Path(os.path.abspath(root)), [file.stem]  # noqa: PTH100
     for depth, folder in enumerate(file.parents):
         if depth >= _NEAR_FOLDERS and not folder.is_relative_to(top):
-            break
+            # A part of a cool-down's folder, given alone, was still measured cold.
+            if len(top.parts) - len(folder.parts) <= _NEAR_FOLDERS:
+                temp = name_metadata(folder.name, FOLDER_NAME).number("temp")
+                metadata = metadata.over(Metadata.of(FOLDER_NAME, {"temp": temp}))
+            continue
         metadata = metadata.over(name_metadata(folder.name, FOLDER_NAME))
         names.append(folder.name)
     # One name may give the oxide and another the threshold, as in hv/nmos_lvt.csv.
@@ -177,6 +232,7 @@ def _with_entry(source: Source, entry: Entry) -> Source:
     return replace(
         source,
         stated=entry.metadata.over(source.stated),
+        patterns=(*map(parse_pattern, entry.names), *source.patterns),
         columns={**source.columns, **{str(name): cell for name, cell in entry.columns.items()}},
         units={**source.units, **{str(name): unit for name, unit in entry.units.items()}},
         keep=source.keep if entry.keep is None else entry.keep,

@@ -261,5 +261,5 @@ def test_what_is_ambiguous_is_refused_with_file_line_and_cause(tmp_path, form):
 
 
 def test_an_unused_voltage_column_is_pointed_out(tmp_path):
-    path = write(tmp_path, f"{NAME}.csv", table(points(bodies=(-0.5,)), "Vg,Vd,Vback,Id"))
-    assert "'Vback' was not used" in load([path]).notices[0]
+    path = write(tmp_path, f"{NAME}.csv", table(points(bodies=(-0.5,)), "Vg,Vd,Vplate,Id"))
+    assert "'Vplate' was not used" in load([path]).notices[0]

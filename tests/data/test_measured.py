@@ -53,7 +53,7 @@ def test_the_cryogenic_set_needs_sizes_and_the_source_voltage(measured, tmp_path
     folder = measured / "cryo-85K-295K"
     sizes = f'files = "{folder}"\nw = "10u"\nl = "1u"'
     with pytest.raises(InputError, match=r"Pmos/1\.txt.*give vs = 1\.2"):
-        load([project(tmp_path, sizes)])
+        load([project(tmp_path, sizes)], strict=True)
     data = load([project(tmp_path, sizes, f'files = "{folder}/*/Pmos"\nvs = 1.2')])
     assert (len(data.devices), data.excluded) == (48, ())
     assert data.temperatures == pytest.approx([85, 115, 140, 185, 220, 295])

@@ -1,6 +1,7 @@
 """Names, projects, folders, limits, and the ``inspect`` command."""
 
 import os
+import re
 
 import pytest
 from data.lab import NAME, easyexpert, mdm, points, project, table, workbook, write
@@ -11,6 +12,7 @@ from modelgen.readers import limits
 from modelgen.readers.names import name_metadata
 from modelgen.readers.sources import fit_settings
 from modelgen.readers.tables.table import Column, read_numbers, read_table
+from modelgen.verify.unreadable import unreadable_checks
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,8 @@ def test_the_project_outranks_the_header_and_that_the_name(tmp_path):
     assert (device.geometry.label, device.temp) == ("10/1 m=3", pytest.approx(77))
     origins = [device.origin[name] for name in ("l", "w", "m", "temp", "nf")]
     assert origins == ["project", "header", "file name", "folder name", "default"]
-    assert "w in the header is not that in the file name" in data.notices[0]
+    assert "w in the header is not that in the file name" in " ".join(data.notices)
+    assert "l in the project is not that in the header" in " ".join(data.notices)
 
 
 def test_a_missing_temperature_is_the_option_or_else_announced(tmp_path):
@@ -109,14 +112,25 @@ BAD = {
 
 
 @pytest.mark.parametrize("name", BAD)
-def test_a_bad_file_in_a_folder_gives_one_line_and_status_2(tmp_path, cli, name):
+def test_a_bad_file_is_left_out_of_a_folder_but_stops_alone_or_when_strict(tmp_path, name):
     write(tmp_path, "good_w1u_l1u.csv", table())
-    write(tmp_path, name, BAD[name][0])
-    with pytest.raises(InputError, match=BAD[name][1]):
-        load([tmp_path])
-    run = cli("inspect", tmp_path)
+    path = write(tmp_path, name, BAD[name][0])
+    data = load([tmp_path])
+    assert (len(data.devices), [(e.file, e.unreadable) for e in data.excluded]) == (1, [(path, True)])
+    assert re.search(BAD[name][1], data.excluded[0].reason)
+    assert [check.passed for check in unreadable_checks(data)] == [False]
+    for paths, strict in (([tmp_path], True), ([tmp_path, path], False)):
+        with pytest.raises(InputError, match=f"{name}.*{BAD[name][1]}"):
+            load(paths, strict=strict)
+
+
+def test_strict_gives_one_line_and_status_2(tmp_path, cli):
+    write(tmp_path, "good_w1u_l1u.csv", table())
+    write(tmp_path, "empty.csv", "")
+    assert cli("inspect", tmp_path).status == 0
+    run = cli("inspect", tmp_path, "--strict")
     assert (run.status, run.err.count("\n")) == (2, 1)
-    assert name in run.err
+    assert "empty.csv" in run.err
 
 
 @pytest.mark.parametrize(
@@ -170,7 +184,7 @@ def test_limits_refuse(tmp_path, monkeypatch, limit, value, suffixes):
     assert load([tmp_path]).devices
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match="the limit of"):
-        load([tmp_path])
+        load([tmp_path], strict=True)
 
 
 def test_a_pipe_is_refused_and_a_looping_link_is_not_followed(tmp_path):

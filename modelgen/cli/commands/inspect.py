@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from modelgen.cli.options import Data, Temp, kelvin
+from modelgen.cli.options import Data, Temp, kelvin, optional_number
 from modelgen.cli.printing import console, print_notices, print_table
-from modelgen.cli.selection import Exclude, Keep
+from modelgen.cli.selection import Discrete, Exclude, Keep, Length, Names, Strict, Width
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.units import engineering
 
@@ -17,12 +17,32 @@ if TYPE_CHECKING:
     from modelgen.data.devices import Curve, Device, DeviceType
 
 
-def inspect(data: Data, temp: Temp = None, keep: Keep = None, exclude: Exclude = None) -> None:
+def inspect(
+    data: Data,
+    temp: Temp = None,
+    w: Width = None,
+    l: Length = None,
+    names: Names = None,
+    discrete: Discrete = False,
+    strict: Strict = False,
+    keep: Keep = None,
+    exclude: Exclude = None,
+) -> None:
     """List the devices, sweeps and temperatures found, and what a fit would want besides."""
     from modelgen.data.per_type import plain_types
     from modelgen.flows.inspect import inspect
 
-    found = inspect(data, temp=kelvin(temp), keep=keep or (), exclude=exclude or ())
+    found = inspect(
+        data,
+        temp=kelvin(temp),
+        w=optional_number(w, "--w"),
+        l=optional_number(l, "--l"),
+        names=names,
+        discrete=discrete,
+        strict=strict,
+        keep=keep or (),
+        exclude=exclude or (),
+    )
     if found.data.devices:
         _print_devices(found.data.devices)
         _print_sweeps(found.data.devices)

@@ -38,7 +38,7 @@ def table_records(source: Source, raw: Sequence[Sheet]) -> list[Record]:
     sheets = [stacked(_headed(sheet, source), names) for sheet in plain_sheets(raw, names)]
     records: list[Record] = []
     for sheet in sheets:
-        stated = name_metadata(sheet.name, "sheet name")
+        stated, source = name_metadata(sheet.name, "sheet name"), replace(source, sheet=sheet.name)
         for table in find_tables(sheet, columns):
             if any(name.startswith("v") for name in table.headings):
                 _check_mapping(table, source)
@@ -224,7 +224,7 @@ def _device_columns(table: Table, source: Source) -> dict[str, list[float | str 
     """The columns that tell devices apart. The project overrules one that has a single value."""
     found: dict[str, list[float | str | None]] = {}
     for name in table.headings:
-        if name[0] in "vi" or (name in source.stated.values and len(set(table.text(name))) == 1):
+        if name[0] in "vi" or (name in source.said.values and len(set(table.text(name))) == 1):
             continue
         if name in ("site", "die"):
             found[name] = [cell or None for cell in table.text(name)]
@@ -248,7 +248,7 @@ def _type_columns(table: Table, source: Source) -> dict[str, list[float | str | 
     found: dict[str, list[float | str | None]] = {}
     for key in ("polarity", "flavour"):
         values = [types[row].values.get(key) for row in rows]
-        if any(v is not None for v in values) and not (key in source.stated.values and len(set(values)) == 1):
+        if any(v is not None for v in values) and not (key in source.said.values and len(set(values)) == 1):
             found[key] = values
     return found
 

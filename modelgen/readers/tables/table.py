@@ -19,6 +19,24 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_/,.-]+)")
 _STATEMENT = re.compile(r"[^\W\d]\w* ?=")
 _LONGEST_HEADING = 200
+_WORD = re.compile(r"(?:[Ss][Mm][Uu]|[Cc][Hh])\d|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
+_SET = (
+    "src",
+    "set",
+    "setpoint",
+    "force",
+    "forced",
+    "applied",
+    "programmed",
+    "prog",
+    "bias",
+    "sweep",
+    "swept",
+)
+_READ = ("meas", "measured", "read", "reading", "readback", "rb", "mon", "sense", "actual", "mean", "avg")
+_FILLERS = re.compile(
+    r"smu[ab\d]?|ch\d|data|vals?|values?|list|array|arr|vec|raw|const|constant|fixed|chuck|sample|abs"
+)
 LARGEST_BARE_LENGTH = 0.01
 """A larger length without a unit was not meant in metres."""
 
@@ -47,6 +65,8 @@ class Heading:
     index: int
     text: str
     unit: str = ""
+    rank: int = 0
+    """0 if it is just the column's name; more, the more words were passed over, as in ``Vg_set``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +224,24 @@ def match_heading(cell: str, names: Mapping[str, Column], index: int = 0) -> Hea
         # One letter with a unit of another kind is another quantity: "T (s)" is no temperature.
         if column and (not unit or conversion(unit, column.unit) or (certain and len(name) > 1)):
             return Heading(column, index, cell, unit)
+    for name, unit, certain in _spellings(cell):
+        core, rank = _core(name)
+        column = names.get(core) if rank and len(core) > 1 else None
+        if column and column.unit and (not unit or conversion(unit, column.unit) or certain):
+            return Heading(column, index, cell, unit, rank)
     return None
+
+
+def _core(name: str) -> tuple[str, int]:
+    """A name without the words that scripts add to it, and its ``Heading.rank``.
+
+    A voltage as it was set is better than one that was read back, which wanders.
+    """
+    words = [word.lower() for word in _WORD.findall(name)]
+    kept = [word for word in words if word not in _SET and word not in _READ and not _FILLERS.fullmatch(word)]
+    worse = _SET if "".join(kept).startswith("i") else _READ
+    rank = 3 if "abs" in words else 2 if set(words) & set(worse) else int(len(kept) < len(words))
+    return "".join(kept), rank
 
 
 def by_name(columns: Sequence[Column]) -> dict[str, Column]:
@@ -223,14 +260,18 @@ def heading_name(cell: str, column: Column) -> str:
 
 
 def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
+    return ((plain_name(name), unit, certain) for name, unit, certain in _spellings(cell))
+
+
+def _spellings(cell: str) -> Iterator[tuple[str, str, bool]]:
     """The ways to read a heading as a name and a unit, and whether that can only be a unit."""
     if len(cell) > _LONGEST_HEADING:
         return
     if match := _BRACKETED.fullmatch(cell):
-        yield plain_name(match[1]), match[2].strip().removeprefix("in "), True
+        yield match[1], match[2].strip().removeprefix("in "), True
     if match := _SUFFIXED.fullmatch(cell):
-        yield plain_name(match[1]), match[2], False
-    yield plain_name(cell), "", False
+        yield match[1], match[2], False
+    yield cell, "", False
 
 
 def _plain_numbers(heading: Heading, cells: Sequence[str]) -> Floats | None:
@@ -276,8 +317,10 @@ def _lacking(found: Sequence[Heading], columns: Sequence[Column]) -> list[Column
 
 def _checked(sheet: Sheet, header: Row, found: Sequence[Heading]) -> dict[str, Heading]:
     headings: dict[str, Heading] = {}
-    for heading in found:
+    for heading in sorted(found, key=lambda heading: heading.rank):
         name, unit = heading.column.name, heading.column.unit
+        if name in headings and headings[name].rank < heading.rank:
+            continue
         if name in headings:
             raise sheet.error(
                 f"both {headings[name].text!r} and {heading.text!r} could be {name}", header.line
