@@ -4,6 +4,7 @@ ngspice never opens the file. It gets text rebuilt from these statements, which 
 a command) and nothing from a ``.control`` block.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,9 @@ class Statement:
     text: str
     file: Path
     line: int
+    """0 for what came from an option."""
+    starts: tuple[tuple[int, int], ...] = field(default=(), compare=False, repr=False)
+    """For each continuation: where it starts in the text, and its line."""
 
     @property
     def keyword(self) -> str:
@@ -42,8 +46,10 @@ class Statement:
     def arguments(self) -> list[str]:
         return ["".join(groups) for groups in _ARGUMENT.findall(self.text)[1:]]
 
-    def error(self, cause: str) -> InputError:
-        return InputError(cause, self.file, self.line)
+    def error(self, cause: str, at: int = 0) -> InputError:
+        """``at`` is the place in the text that is meant."""
+        line = max((line for start, line in self.starts if start <= at), default=self.line)
+        return InputError(cause, self.file, line or None)
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,8 @@ class Deck:
     """A library file and the files that it includes, each read once."""
 
     path: Path
+    includes: Sequence[Path] = ()
+    """Files that the user wants read before each section."""
     _files: dict[Path, _File] = field(default_factory=dict)
 
     @property
@@ -82,7 +90,8 @@ class Deck:
             # The default of a CI script should not fail on a file that has no sections at all.
             return "" if not sections and section.lower() == "tt" else section.lower().replace(" ", "")
         typical = sorted((name for name in sections if _TYPICAL.search(name)), key=len)
-        if typical and (len(typical) == 1 or _TYPICAL.fullmatch(typical[0])):
+        extended = all(name.startswith(typical[0]) for name in typical)
+        if typical and (extended or _TYPICAL.fullmatch(typical[0])):
             return typical[0]
         outside = {statement.keyword for statement in self._file(self.path).parts[""]}
         if not sections or outside & {".model", ".subckt", ".lib", *_INCLUDES}:
@@ -104,8 +113,9 @@ class Deck:
         """The statements of a section, or of several with commas between."""
         found: list[Statement] = []
         characters = includes = 0
-        for name in section.split(","):
-            for statement in self._expand(self.path, name, (), None):
+        first = [(path, self._section_of(path, section)) for path in self.includes]
+        for path, name in (*first, *((self.path, name) for name in section.split(","))):
+            for statement in self._expand(path, name, (), None):
                 characters += len(statement.text)
                 if statement.keyword in (".lib", *_INCLUDES):
                     includes += 1
@@ -115,6 +125,18 @@ class Deck:
                     limits = f"{MAX_INCLUDES} includes or {MAX_CHARACTERS / 1e6:g} MB"
                     raise InputError(f"is beyond the limit of {limits}", self.path)
         return found
+
+    def _section_of(self, include: Path, section: str) -> str:
+        """An included file may have sections too: that of the same name, or else its typical one."""
+        own = Deck(include, (), self._files)
+        try:
+            return section if section in own.sections else own.choose(None)
+        except InputError as error:
+            if not own.sections:
+                raise
+            raise InputError(
+                f"has no section {section!r}; it has {listing(own.sections)}", include
+            ) from error
 
     def _expand(
         self, path: Path, section: str, within: tuple[tuple[Path, str], ...], caller: Statement | None
@@ -148,7 +170,9 @@ def _included(statement: Statement) -> Path:
     name = "".join(statement.arguments[:1])
     path = statement.file.parent / os.path.expandvars(name.replace("\\", "/"))
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-        raise statement.error(f"the included file {name!r} was not found")
+        unset = [v for v in re.findall(r"\$\{?(\w+)", name) if v not in os.environ]
+        hint = f"; {listing(unset)} is not set" if unset else ""
+        raise statement.error(f"the included file {name!r} was not found{hint}")
     return path
 
 
@@ -177,7 +201,8 @@ def _read(path: Path) -> _File:
 
 def _statements(path: Path, text: str) -> Iterator[Statement]:
     pieces: list[str] = []
-    start, in_control, continued = 0, False, False
+    lines: list[int] = []
+    in_control, continued = False, False
     for number, raw in enumerate([*text.split("\n"), ".end"], 1):
         line = raw.strip()
         first = line[:8].lower()
@@ -187,14 +212,20 @@ def _statements(path: Path, text: str) -> Iterator[Statement]:
         if first.startswith((".inc", ".lib")):
             line = re.split(r"\s\$\s|\s;", line)[0]
         else:
-            line = "" if first.startswith("*") else _COMMENT.split(line, 1)[0].lower()
+            commented = "$" in line or ";" in line or "//" in line
+            line = (
+                "" if first.startswith("*") else (_COMMENT.split(line, 1)[0] if commented else line).lower()
+            )
         if not line:
             continue
         if not continued and not line.startswith("+"):
             if pieces:
-                yield Statement(" ".join(" ".join(pieces).split()), path, start)
-            pieces, start = [], number
+                starts = itertools.accumulate(len(piece) + 1 for piece in pieces)
+                yield Statement(" ".join(pieces), path, lines[0], tuple(zip(starts, lines[1:], strict=False)))
+            pieces, lines = [], []
         continued = bool(pieces or line.startswith(".")) and line.endswith("\\")
-        pieces.append(line.removeprefix("+").rstrip("\\"))
+        if piece := " ".join(line.removeprefix("+").rstrip("\\").split()):
+            pieces.append(piece)
+            lines.append(number)
     if in_control:
         raise InputError("a .control block has no .endc", path)

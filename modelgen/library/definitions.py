@@ -1,15 +1,17 @@
 """The cards, subcircuits and parameters of a library, and the allow-list between them and ngspice."""
 
+import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from modelgen.data.units import parse_number
 from modelgen.library.deck import Statement, listing
+from modelgen.library.expressions import UNKNOWN, Parameters
 
 ELEMENTS = "bcdefghijklmqrvx"
-"""Left out: XSPICE (a) and OSDI (n) devices, which load code or open files, and lines and digital parts."""
+"""Left out: XSPICE devices (a), which open files, and lines and digital parts. Verilog-A (n) needs --osdi."""
 MODEL_TYPES = ("nmos", "pmos", "d", "r", "res", "c", "l", "npn", "pnp", "njf", "pjf")
 CONDITIONS = (".if", ".elseif", ".else", ".endif")
 
@@ -45,8 +47,13 @@ class Definition:
     @cached_property
     def fields(self) -> list[str]:
         """What stands between its first word and its ``name=value`` pairs."""
-        head = _NAME.split(self.source.text, 1)[0].replace("params:", " ")
+        head = _NAME.split(self.source.text, maxsplit=1)[0].replace("params:", " ")
         return re.findall(r"[^\s(),]+", head)[1:]
+
+    @property
+    def rest(self) -> str:
+        """Its text after the keyword."""
+        return self.source.text[len(self.kind) :]
 
     @cached_property
     def uses(self) -> frozenset[str]:
@@ -66,27 +73,37 @@ class Definition:
         for line in self.body:
             yield from line.walk()
 
-    def lines(self) -> Iterator[str]:
-        """The text for ngspice. Anything that is not on the allow-list is refused."""
+    def lines(self, compiled: Collection[str] = (), sigmas: float | None = 0) -> Iterator[str]:
+        """The text for ngspice. Anything that is not on the allow-list is refused.
+
+        ``compiled`` are the types of Verilog-A models to allow. Random functions are fixed ``sigmas`` from
+        their mean; with None they stay.
+        """
         text, error = self.source.text, self.source.error
-        if not self.kind.startswith(".") and self.kind not in ELEMENTS:
+        if not self.kind.startswith(".") and self.kind not in ELEMENTS + "n" * bool(compiled):
             raise error(f"the element {text.split()[0]!r} is not of a kind that modelgen simulates")
-        if self.kind == ".model" and self.fields[1] not in MODEL_TYPES:
+        if self.kind == ".model" and self.fields[1] not in (*MODEL_TYPES, *compiled):
             raise error(f"models of type {self.fields[1]!r} are not simulated, only {listing(MODEL_TYPES)}")
         if found := _FORBIDDEN.search(text):
-            raise error(f"{found[0]!r} is not allowed in a statement")
+            raise error(f"{found[0]!r} is not allowed in a statement", found.start())
         if text.count("(") != text.count(")") or text.count("{") != text.count("}") or text.count("'") % 2:
             raise error("a bracket or quote of this statement is not closed; the file may be truncated")
         if text.endswith("="):
             raise error("the last parameter of this statement has no value; the file may be truncated")
-        yield nominal(text)
+        yield text if sigmas is None else nominal(text, sigmas)
         if self.kind == ".subckt":
-            yield from (line for inner in self.body for line in inner.lines())
+            yield from (line for inner in self.body for line in inner.lines(compiled, sigmas))
             yield ".ends"
 
     def rewritten(self, pattern: str, replacement: str) -> "Definition":
-        text = re.sub(pattern, replacement, self.source.text, count=1)
-        return replace(self, source=replace(self.source, text=text))
+        return self.with_text(re.sub(pattern, replacement, self.source.text, count=1))
+
+    def with_text(self, text: str) -> "Definition":
+        return self if text == self.source.text else replace(self, source=replace(self.source, text=text))
+
+    def renamed(self, name: str) -> "Definition":
+        """A card or subcircuit under another name."""
+        return replace(self.with_text(f"{self.kind} {name}{self.rest[1 + len(self.name) :]}"), name=name)
 
 
 @dataclass
@@ -104,6 +121,18 @@ class Definitions:
         for item in self.items:
             named.setdefault(stem(item.name) if item.kind == ".model" else item.name, []).append(item)
         return named
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """The top-level ``.param``s. One that has two different definitions is unknown."""
+        stated: dict[str, str] = {}
+        conditional = False
+        for item in self.items:
+            conditional |= item.kind == ".if"
+            if item.kind == ".param":
+                value = UNKNOWN if conditional else item.source.text.partition("=")[2]
+                stated[item.name] = value if stated.get(item.name, value) == value else UNKNOWN
+        return Parameters(stated)
 
     def needed_by(self, roots: Sequence[Definition]) -> list[Definition]:
         """``roots`` and all that they refer to, in the file's order. A kit's other devices only cost time."""
@@ -130,21 +159,29 @@ def assignments(text: str) -> Iterator[tuple[str, str]]:
         yield name, value[:-1].strip() if value.count(")") > value.count("(") else value
 
 
-def nominal(text: str) -> str:
-    """Each random function replaced by its mean, since ngspice would draw anew for every instance."""
-    for call in reversed(list(_RANDOM.finditer(text))):
-        depth, comma = 1, None
+def nominal(text: str, sigmas: float = 0) -> str:
+    """Each random function fixed at or near its mean, since ngspice would draw anew for every instance."""
+    for call in reversed(list(_RANDOM.finditer(text))) if "gauss" in text or "unif" in text else ():
+        depth, starts = 1, [call.end()]
         for k in range(call.end(), len(text)):
             depth += {"(": 1, ")": -1}.get(text[k], 0)
-            comma = comma or (k if depth == 1 and text[k] == "," else None)
+            if depth == 0 or (depth == 1 and text[k] == ","):
+                starts.append(k + 1)
             if depth == 0:
-                text = f"{text[: call.start()]}({text[call.end() : comma or k]}){text[k + 1 :]}"
+                value, *spread = (f"({text[a : b - 1]})" for a, b in itertools.pairwise(starts))
+                if sigmas and spread:
+                    relative = "" if call[0].startswith("a") else f"*{value}"
+                    value = f"({value}+({sigmas})*{'/'.join(spread)}{relative})"
+                if sigmas and text[: call.start()].rstrip().endswith("=") and not text[k + 1 : k + 2].strip():
+                    value = f"{{{value}}}"
+                text = f"{text[: call.start()]}{value}{text[k + 1 :]}"
                 break
     return text
 
 
 def is_random(item: Definition) -> bool:
-    return any(_RANDOM.search(line.source.text) for line in item.walk())
+    texts = (line.source.text for line in item.walk())
+    return any(("gauss" in text or "unif" in text) and _RANDOM.search(text) for text in texts)
 
 
 def parse(statements: Sequence[Statement]) -> Definitions:
@@ -156,7 +193,7 @@ def parse(statements: Sequence[Statement]) -> Definitions:
     for statement in statements:
         keyword = _KEYWORD.match(statement.text)
         kind = _SYNONYMS.get(keyword[0], keyword[0]) if keyword else statement.text[:1]
-        if keyword:
+        if keyword and keyword[0] != kind:
             statement = replace(statement, text=kind + statement.text[keyword.end() :])
         scope = opened[-1][1] if opened else found.items
         if previous == ".model" and _STRAY.fullmatch(statement.text):
@@ -198,7 +235,9 @@ def _define(kind: str, statement: Statement, nested: bool) -> list[Definition]:
     if kind != ".param" or nested:
         return [Definition(kind, "", statement)]
     return [
-        Definition(kind, name.partition("(")[0], replace(statement, text=f".param {name}={value}"))
+        Definition(
+            kind, name.partition("(")[0], Statement(f".param {name}={value}", statement.file, statement.line)
+        )
         for name, value in assignments(statement.text)
     ]
 

@@ -2,13 +2,18 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
+from modelgen.errors import InputError
+from modelgen.library.bench_text import for_circuit
 from modelgen.spice.job import Analysis, Failure, Job, Output
+from modelgen.spice.locate import OSDI_HINT
 
 _FATAL = re.compile(
     r"^(fatal|error)|\berror[: ]|simulation\(s\) aborted|simulation interrupted|timestep too small"
@@ -44,7 +49,7 @@ class _Aborted(Exception):
 class Engine(NgSpiceShared):  # type: ignore[misc]
     """Runs jobs. PySpice's own message handling takes any note on stderr for an error, so it is replaced."""
 
-    def __init__(self, library: str) -> None:
+    def __init__(self, library: str, osdi: Sequence[str] = ()) -> None:
         logging.getLogger("PySpice").setLevel(logging.ERROR)
         self.LIBRARY_PATH = library.replace("{", "{{").replace("}", "}}")
         self.exited = False
@@ -58,6 +63,20 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         self._command("version -s")
         found = re.search(r"ngspice-(\S+)", " ".join(self._messages()))
         self.version = found[1] if found else "unknown"
+        for file in osdi:  # They must all be there before the first circuit.
+            self._load_osdi(file)
+
+    def _load_osdi(self, file: str) -> None:
+        # A link spares ngspice's command line a path with spaces or quotes.
+        link = Path(f"model{len(list(Path().glob('*.osdi')))}.osdi")
+        link.symlink_to(file)
+        self._printed.clear()
+        self._ngspice_shared.ngSpice_Command(f"osdi ./{link}".encode())
+        said = " ".join(self._messages()).replace(f"./{link}", Path(file).name)
+        if "no such command" in said:
+            raise InputError(f"ngspice {self.version} cannot load it; {OSDI_HINT}", file)
+        if self.exited or re.search(r"error|only supports|couldn't be loaded", said, re.IGNORECASE):
+            raise InputError(f"ngspice {self.version} cannot load it as an OSDI file: {said}", file)
 
     @staticmethod
     def _send_char(message: Any, _id: int, handle: Any) -> int:
@@ -95,7 +114,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             # name. After a card of another name, it checks this circuit's first transistor.
             self._replace_circuit(_OTHER_BSIM4)
             self._command("op")
-        self._replace_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
+        self._replace_circuit(f"modelgen\n{for_circuit(job.library, job.circuit)}\n{job.circuit}\n.end\n")
         self._loaded, self._altered = (skeleton, job.circuit), {}
 
     def _replace_circuit(self, text: str) -> None:

@@ -11,6 +11,10 @@ INSTALL_HINT = (
     "install it with 'sudo apt-get install ngspice libngspice0' (Debian, Ubuntu) or "
     "'brew install ngspice libngspice' (macOS), or set NGSPICE_LIBRARY_PATH to the library file"
 )
+OSDI_HINT = (
+    "Verilog-A models need an ngspice built with OSDI, such as that of Debian 12's backports; "
+    "NGSPICE_LIBRARY_PATH can name its libngspice"
+)
 _HOMEBREW = ("/opt/homebrew/lib", "/usr/local/lib", "/home/linuxbrew/.linuxbrew/lib")
 
 

@@ -38,11 +38,11 @@ _MOST_DEFAULT_WORKERS = 16
 class _Worker:
     """One process, and the job it is running."""
 
-    def __init__(self, library: str) -> None:
+    def __init__(self, library: str, osdi: Sequence[str]) -> None:
         self.scratch = tempfile.mkdtemp(prefix="modelgen-")
         self.pipe, theirs = Pipe()
         search_path = [str(Path(modelgen.__file__).parents[1]), *filter(None, sys.path)]
-        arguments = [library, str(theirs.fileno()), str(os.getpid()), self.scratch]
+        arguments = [library, str(theirs.fileno()), str(os.getpid()), self.scratch, *osdi]
         self.process = subprocess.Popen(
             [sys.executable, "-m", "modelgen.spice.worker", *arguments],
             cwd=self.scratch,
@@ -87,13 +87,17 @@ class _Worker:
 
 
 class Pool:
-    """Runs jobs on ``workers`` ngspice processes. Results do not depend on how many there are."""
+    """Runs jobs on ``workers`` ngspice processes. Results do not depend on how many there are.
 
-    def __init__(self, workers: int | None = None) -> None:
+    ``osdi`` are compiled Verilog-A models for each to load. Nothing in a job can make a process load code.
+    """
+
+    def __init__(self, workers: int | None = None, osdi: Sequence[Path] = ()) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"--jobs must be at least 1, not {workers}")
         self._library = find_library()
-        self._workers = [_Worker(self._library) for _ in range(workers or default_workers())]
+        self._osdi = [str(file.resolve()) for file in osdi]
+        self._workers = [_Worker(self._library, self._osdi) for _ in range(workers or default_workers())]
         self._version: str | None = None
         self._failed_starts = 0
 
@@ -192,7 +196,10 @@ class Pool:
                 self._replace(worker)
         return answers
 
-    def _greet(self, worker: _Worker, answer: str | Failure | None) -> None:
+    def _greet(self, worker: _Worker, answer: str | tuple[str, str] | Failure | None) -> None:
+        if isinstance(answer, tuple):
+            self._replace(worker)
+            raise InputError(*answer)
         if isinstance(answer, str):
             worker.version = self._version = answer
             self._failed_starts = 0
@@ -205,7 +212,7 @@ class Pool:
 
     def _replace(self, worker: _Worker) -> None:
         worker.stop()
-        self._workers[self._workers.index(worker)] = _Worker(self._library)
+        self._workers[self._workers.index(worker)] = _Worker(self._library, self._osdi)
 
 
 def default_workers() -> int:

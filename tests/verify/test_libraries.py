@@ -119,7 +119,7 @@ def test_commands_in_a_library_are_never_run(command, pool, tmp_path, expected):
 BAD = {
     "is not of a kind that modelgen simulates": wrapped("a1 d source"),
     "the element 'n1'": wrapped("n1 d g s b psp"),
-    "models of type 'filesource'": wrapped(".model source filesource"),
+    "models of type 'filesource'": wrapped("r1 d s source\n.model source filesource"),
     "'`' is not allowed": card(vth0="`date`"),
     "'file=' is not allowed": wrapped("v1 a 0 pwl file=values"),
     "line 1: kit.lib includes itself": ".include kit.lib\n",

@@ -1,0 +1,133 @@
+"""How to place a device of someone else's library: its pins, its parameters and its bins."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from modelgen.data.devices import Geometry
+from modelgen.errors import InputError
+from modelgen.library.definitions import Definition, stem
+from modelgen.library.dut import Symbol
+from modelgen.library.expressions import Parameters
+from modelgen.resources import spice_number
+
+Span = tuple[float, float]
+Bin = tuple[Span, Span]
+"""The lengths and the widths of one card of a binned model."""
+
+SIZES = frozenset(["w", "l", "m", "ad", "as", "pd", "ps"])
+
+_PINS = ("d|drain", "g|gate", "s|source|src", "b|bulk|body|sub|substrate")
+_FINGERS = ("nf", "ng", "nfing", "fingers")
+_EDGE = 1e-9
+"""ngspice takes a size this near to a bin's edge to be on it."""
+
+
+@dataclass(frozen=True)
+class ForeignSymbol(Symbol):
+    """A symbol whose pins may be in any order, and whose sizes may be limited to bins."""
+
+    pins: tuple[int, ...] = (0, 1, 2, 3)
+    """For each of its pins, which of d g s b it is."""
+    bins: tuple[Bin, ...] = ()
+    by_finger: bool = False
+    """A bin is chosen by the width of one finger and not the total."""
+    split: bool = False
+    """There is a copy of the subcircuit for each bin."""
+    multiplies: bool = True
+    """``m`` reaches every element. ngspice does not hand it down to inner subcircuits or to sources."""
+    file: Path | None = None
+    card_names: frozenset[str] = frozenset()
+    """ngspice takes a node of one of these names for the card."""
+
+    def instance(self, label: str, nodes: str, geometry: Geometry) -> str:
+        names, chosen = nodes.split(), self.bin_of(geometry)
+        symbol = replace(self, name=f"{self.name}__bin{chosen}") if self.split else self
+        if clash := next((name for name in names if name in self.card_names), None):
+            alias = f"tie{label}_{clash}"
+            renamed = " ".join(alias if name == clash else name for name in names)
+            return f"v{alias} {clash} {alias} 0\n{self.instance(label, renamed, geometry)}"
+        outer = [names[pin] for pin in self.pins]
+        line = Symbol.instance(symbol, label, " ".join(outer), geometry)
+        copies = re.search(r" m=(\S+)", line)
+        if self.multiplies or not copies:
+            return line
+        # One copy is simulated, and a controlled source at each pin draws the current of the others.
+        inner = [f"copy{label}_{k}" for k in range(len(outer))]
+        lines = [Symbol.instance(symbol, label, " ".join(inner), geometry).replace(copies[0], "")]
+        for pin, node in zip(inner, outer, strict=True):
+            lines += [
+                f"v{pin} {node} {pin} 0",
+                f"f{pin} {node} 0 v{pin} {spice_number(float(copies[1]) - 1)}",
+            ]
+        return "\n".join(lines)
+
+    def holds(self, geometry: Geometry) -> bool:
+        """Whether there is a card for this size."""
+        try:
+            self.bin_of(geometry)
+        except InputError:
+            return False
+        return True
+
+    def bin_of(self, geometry: Geometry) -> int | None:
+        """Which bin holds a size; None without bins."""
+        size = (geometry.l, geometry.finger if self.by_finger or "nf" not in self.parameters else geometry.w)
+        for slack in (0, _EDGE):
+            for k, spans in enumerate(self.bins):
+                if all(low - slack <= x < high + slack for x, (low, high) in zip(size, spans, strict=True)):
+                    return k
+        if self.bins:
+            raise InputError(f"no bin of {self.name} holds W/L {geometry.label} µm", self.file)
+        return None
+
+
+def card_bins(cards: Sequence[Definition], scope: Parameters | None = None) -> tuple[Bin, ...]:
+    """The range of each card, if they are numbered bins whose ranges are known."""
+    bins, scope = [], scope or Parameters({})
+    for card in cards:
+        lmin, lmax, wmin, wmax = (
+            scope.value(card.values.get(n, "")) for n in ("lmin", "lmax", "wmin", "wmax")
+        )
+        if math.isnan(lmin + lmax + wmin + wmax) or stem(card.name) == card.name:
+            return ()
+        bins.append(((lmin, lmax), (wmin, wmax)))
+    return tuple(bins)
+
+
+def is_sized(subcircuit: Definition) -> bool:
+    return {"w", "l"} <= subcircuit.values.keys()
+
+
+def named_pins(subcircuit: Definition) -> list[int] | None:
+    """Which of d g s b each pin is, if their names say. Wells and the substrate go with the body."""
+    names = subcircuit.fields[1:]
+    pins = [next((k for k, pin in enumerate(_PINS) if re.fullmatch(pin, name)), 3) for name in names]
+    return pins if sorted(pins)[:4] == [0, 1, 2, 3][: len(pins)] else None
+
+
+def subcircuit_symbol(symbol: ForeignSymbol, subcircuit: Definition) -> ForeignSymbol:
+    """``symbol`` with the subcircuit's pins and parameters."""
+    count, own = len(subcircuit.fields) - 1, subcircuit.values.keys()
+    if count < 3:
+        raise subcircuit.source.error(f"{subcircuit.name} needs the pins d g s b")
+    fingers = next((name for name in _FINGERS if name in own and is_sized(subcircuit)), None)
+    return replace(
+        symbol,
+        parameters=frozenset(["m", *(SIZES & own if is_sized(subcircuit) else ()), *["nf"] * bool(fingers)]),
+        fingers=fingers or "nf",
+        pins=tuple(named_pins(subcircuit) or (min(k, 3) for k in range(count))),
+        multiplies="m" in own or all(line.kind[0] in ".mrcd" for line in subcircuit.body),
+    )
+
+
+def passes_sizes(subcircuit: Definition) -> bool:
+    """Whether the transistors inside get w and l unchanged."""
+    inner = [line for line in subcircuit.body if line.kind in ("m", "n")] or [
+        line for line in subcircuit.body if line.kind == "x"
+    ]
+    return bool(inner) and all(
+        line.values.get(name, "").strip("{}' ") == name for line in inner for name in "wl"
+    )
