@@ -16,12 +16,13 @@ from modelgen.fit.corners import LEAST_DIES, SIGMAS, Response, Scatter, Spread
 from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.library import monte_carlo
 from modelgen.library.dialects import DIALECTS, Dialect, get_dialect, translate
+from modelgen.library.netlists import for_any_mode
 from modelgen.library.provenance import edit_notices, is_written_by_modelgen, read_header
 from modelgen.library.writer import card_dut, device_text, library_text, section_name
 from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
 from modelgen.models.corner import CORNERS, Shift, unphysical_at
-from modelgen.output import refuse_overwriting, write_json, write_text
+from modelgen.output import check_writable, refuse_overwriting, write_json, write_text
 from modelgen.paths import PathLike, optional_path, text_list
 from modelgen.readers.hashing import file_hashes
 from modelgen.report.corners import corner_sections
@@ -82,6 +83,7 @@ def corners(
     'sf_125C'
     """
     out, wafer = Path(out), optional_path(wafer)
+    check_writable(out)
     others = {name.lower(): get_dialect(name) for name in text_list(dialects) if name.lower() != "ngspice"}
     with on_disk(source) as path:
         stored, folder = read_result(path), path.parent if path.is_file() else path
@@ -272,7 +274,8 @@ def _files(
     """The library and each frozen section alone, for ngspice and again for each other dialect."""
     texts = {Path("model.lib"): library}
     texts |= {Path("frozen", f"{n}.lib"): "\n".join([_library({}, header), *t]) for n, t in frozen.items()}
-    return {out / path: text for path, text in texts.items()} | {
+    own = {path: for_any_mode(text) if path.parent.name else text for path, text in texts.items()}
+    return {out / path: text for path, text in own.items()} | {
         out / name / path.with_suffix(dialect.extension): translate(text, dialect)
         for name, dialect in dialects.items()
         for path, text in texts.items()

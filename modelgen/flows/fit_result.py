@@ -17,10 +17,13 @@ from modelgen.data.devices import Device, Geometry
 from modelgen.errors import InputError
 from modelgen.library.deck import listing
 from modelgen.library.dut import Dut
+from modelgen.library.netlists import in_micrometres, include_text
+from modelgen.library.provenance import is_written_by_modelgen
 from modelgen.library.writer import section_text, written_dut
 from modelgen.metrics.conditions import is_at
-from modelgen.output import refuse_overwriting, write_json, write_text
+from modelgen.output import refuse_overwriting, write_csv, write_json, write_text
 from modelgen.paths import PathLike
+from modelgen.readers.text import read_bytes
 from modelgen.report.fit import fit_sections, fit_summary, fit_title
 from modelgen.report.notebook import device_figure, fragment
 from modelgen.report.page import write_page
@@ -28,9 +31,12 @@ from modelgen.results.fit import FitRecord, FittedCard
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.inquiry import refusals
+from modelgen.spice.lookup import COLUMNS, lookup_rows
 from modelgen.spice.pool import Pool
 
-OUTPUTS = ("model.lib", "result.json", "report.html")
+_IN_MICROMETRES = ("model_um.lib", "model_um.inc")
+_LOOKUP = "gm_id.csv"
+OUTPUTS = ("model.lib", "model.inc", "result.json", "report.html", *_IN_MICROMETRES, _LOOKUP)
 
 
 class FitResult(FitRecord):
@@ -65,8 +71,8 @@ class FitResult(FitRecord):
         vd: ArrayLike,
         vb: ArrayLike = 0.0,
         *,
-        w: float,
-        l: float,
+        w: float | None = None,
+        l: float | None = None,
         nf: int = 1,
         m: float = 1.0,
         temp: float | None = None,
@@ -80,13 +86,14 @@ class FitResult(FitRecord):
             Voltages from the source, with their true signs: a PMOS's are negative, and so is its current.
             They are broadcast against each other, and the result has their shape.
         w, l, nf, m
-            The total width and the length in m, the fingers, and the copies.
+            The total width and the length in m, the fingers, and the copies. What had one value in the
+            measurements can be left out, and a discrete part has only ``m``.
         temp
             In kelvin; by default the nominal temperature.
         device
             The subcircuit, such as "pfet" or "nfet_hv". It can be left out if there is one device type.
         """
-        size = Geometry(w, l, nf, m)
+        size = self._size(device, w, l, nf, m)
         dut, temp, bias = self._placed(device, size, temp, vg, vd, vb)
         (current,) = simulate_dc(self._pool, dut, [Sweeps(size, temp, [bias.reshape(-1, 3)])])[0]
         return dut.symbol.polarity.sign * current.reshape(bias.shape[:-1])
@@ -99,8 +106,8 @@ class FitResult(FitRecord):
         vd: ArrayLike = 0.0,
         vb: ArrayLike = 0.0,
         *,
-        w: float,
-        l: float,
+        w: float | None = None,
+        l: float | None = None,
         nf: int = 1,
         m: float = 1.0,
         temp: float | None = None,
@@ -117,7 +124,7 @@ class FitResult(FitRecord):
         """
         if not (high and low and sorted(high + low) == sorted({*high, *low} & {*"dgsb"})):
             raise InputError(f"{high!r} and {low!r} are not two separate groups of the pins d, g, s and b")
-        size = Geometry(w, l, nf, m)
+        size = self._size(device, w, l, nf, m)
         dut, temp, bias = self._placed(device, size, temp, vg, vd, vb)
         (found,) = simulate_cv(self._pool, dut, [CvSweep(size, temp, high, low, bias.reshape(-1, 3))])
         return found.reshape(bias.shape[:-1])
@@ -160,12 +167,32 @@ class FitResult(FitRecord):
             max(found, key=lambda c: (is_at(c.device.temp, tnom), np.nan_to_num(c.figures["on"])))
         )
 
-    def save(self, out: PathLike) -> Path:
-        """Write ``model.lib``, ``result.json`` and ``report.html`` in ``out``; return the library's path."""
-        refuse_overwriting([Path(out, name) for name in OUTPUTS], self.data.hashes)
-        self._write_library(Path(out))
-        write_page(Path(out, "report.html"), fit_title(self), fit_sections(self))
-        self.out = Path(out)
+    def save(self, out: PathLike, *, micrometres: bool = False, gm_id: bool = False) -> Path:
+        """Write ``model.lib``, ``model.inc``, ``result.json`` and ``report.html``; return the first's path.
+
+        Parameters
+        ----------
+        out
+            The folder. Files below that an earlier fit left there are removed unless they are asked for.
+        micrometres
+            Also write ``model_um.lib`` and ``model_um.inc``, for netlists under ``.option scale=1u``.
+        gm_id
+            Also write ``gm_id.csv``, a lookup table of every device over length and bias.
+        """
+        out = Path(out)
+        refuse_overwriting([out / name for name in OUTPUTS], self.data.hashes)
+        section = self.cards[0].section
+        self._write_library(out)
+        write_page(out / "report.html", fit_title(self), fit_sections(self))
+        self.out = out
+        _remove_earlier(out)
+        if micrometres:
+            library, alone = _IN_MICROMETRES
+            text = in_micrometres(self.text)
+            write_text(out / library, text)
+            write_text(out / alone, include_text(text, section, alone))
+        if gm_id:
+            write_csv(out / _LOOKUP, COLUMNS, self._lookup_rows())
         return self.library
 
     def __repr__(self) -> str:
@@ -188,6 +215,23 @@ class FitResult(FitRecord):
     def _write_library(self, out: Path) -> None:
         write_text(out / "model.lib", self.text)
         write_json(out / "result.json", self.to_json())
+
+    def _lookup_rows(self) -> Iterator[list[object]]:
+        with Pool(1) as pool:
+            for fitted in self.cards:
+                card = fitted.card
+                dut = written_dut(card, section_text(self.text, fitted.section))
+                yield from lookup_rows(pool, dut, card.process, card.tnom)
+
+    def _size(self, device: str | None, w: float | None, l: float | None, nf: int, m: float) -> Geometry:
+        p = self._cards_of(device)[0].card.process
+        if p.discrete and (w, l, nf) != (None, None, 1):
+            raise InputError("a discrete part has no w, l or nf")
+        if (w is None and p.wmin != p.wmax) or (l is None and p.lmin != p.lmax):
+            raise InputError("give w and l: several sizes were measured")
+        return Geometry(
+            nf * p.wmin if w is None else w, p.lmin if l is None else l, nf, m, discrete=p.discrete
+        )
 
     def _cards_of(self, device: str | None) -> list[FittedCard]:
         """The nominal card of one subcircuit, then those of other temperatures."""
@@ -221,6 +265,16 @@ class FitResult(FitRecord):
         for reason in refusals(self._pool, dut, [(size, kelvin)]).values():
             raise InputError(f"ngspice refuses {dut.symbol.name} at W/L {size.label} µm: {reason}")
         return dut, kelvin, fitted.card.polarity.sign * bias
+
+
+def _remove_earlier(out: Path) -> None:
+    """The optional files of an earlier fit would pass for this one's."""
+    for name in _IN_MICROMETRES:
+        if is_written_by_modelgen(out / name):
+            (out / name).unlink()
+    table = out / _LOOKUP
+    if table.is_file() and read_bytes(table).startswith(",".join(COLUMNS).encode()):
+        table.unlink()
 
 
 @contextmanager

@@ -17,6 +17,9 @@ _BSIM = {"8": "bsim3", "49": "bsim3", "14": "bsim4", "54": "bsim4"}
 """By ngspice's level."""
 _IMPLIED = {"bsim3": {"capmod": "3", "xpart": "0"}, "bsim4": {"capmod": "2", "xpart": "0"}}
 """ngspice's defaults, written out because other simulators have others."""
+_DELAY_AS_RESISTANCE = {"acnqsmod": "0", "rgatemod": "3", "rshg": "1e-06"}
+"""BSIM4's other model of the channel's delay: the same xrcrg1 and xrcrg2, as a resistance before the gate.
+The electrode's own resistance is already in the subcircuit."""
 _PASSIVES = {"r": "resistor", "c": "capacitor", "l": "inductor"}
 _STANDARD_NORMAL = "{agauss(0,1,1)}"
 _VALUES_A_LINE = 4
@@ -37,6 +40,9 @@ class Dialect:
     """Before a subcircuit's parameters."""
     spice: bool = True
     extension: str = ".lib"
+    preamble: tuple[str, ...] = ()
+    """Lines before the first subcircuit of each section."""
+    has_ac_nqs: bool = True
 
 
 DIALECTS = {
@@ -46,22 +52,29 @@ DIALECTS = {
         {"bsim3": {"level": "53", "version": "3.3"}, "bsim4": {"level": "54"}},
         ("'", "'"),
         {"floor": "int"},
+        preamble=(
+            "* Otherwise a netlist's own .param l or w would override that of every transistor.",
+            ".option parhier=local",
+        ),
     ),
+    # diomod=0 is Berkeley's junction; the default is Spectre's own.
     "spectre": Dialect(
         "Spectre",
-        {"bsim3": {"version": "3.3"}, "bsim4": {}},
+        {"bsim3": {"version": "3.3", "diomod": "0"}, "bsim4": {}},
         ("(", ")"),
         {"temper": "temp"},
         "",
         False,
         ".scs",
     ),
+    # Xyce takes version 4.8 for 4.8.0: it warns, and leaves out what 4.8.1 mended.
     "xyce": Dialect(
         "Xyce",
-        {"bsim3": {"level": "9", "version": "3.2.2"}, "bsim4": {"level": "14"}},
+        {"bsim3": {"level": "9", "version": "3.2.2"}, "bsim4": {"level": "14", "version": "4.8.2"}},
         ("{", "}"),
         {"temper": "temp"},
         "params:",
+        has_ac_nqs=False,
     ),
 }
 
@@ -80,8 +93,13 @@ def get_dialect(name: str) -> Dialect:
 
 def translate(text: str, dialect: Dialect) -> str:
     """A library, or the contents of one section, in another simulator's syntax."""
-    lines = []
+    lines: list[str] = []
+    preamble = dialect.preamble
     for line in re.sub(r"\n\+", " ", text).splitlines():
+        if line.startswith(".lib "):
+            preamble = dialect.preamble
+        elif line.startswith(".subckt "):
+            lines, preamble = [*lines, *preamble], ()
         if not line.strip() or line.startswith("*"):
             lines.append(line if dialect.spice else re.sub(r"^\*", "//", line))
         elif dialect.spice:
@@ -118,6 +136,8 @@ def _bsim(statement: _Statement, dialect: Dialect) -> tuple[str, _Statement]:
         raise InputError(f"ngspice's level {level} model has no equal in {dialect.title}", "--dialect")
     model, selectors = _BSIM[level], dialect.selectors[_BSIM[level]]
     version = ".".join(values.get("version", "").split(".")[:2])  # A number: "4.8.1" is not one.
+    if values.get("acnqsmod") == "1" and model == "bsim4" and not dialect.has_ac_nqs:
+        values |= _DELAY_AS_RESISTANCE
     first = {**selectors, "version": selectors.get("version", version)}
     return model, replace(statement, values=first | _IMPLIED[model] | values | first)
 

@@ -20,7 +20,7 @@ def read_header(library: Path) -> list[str]:
     if not library.is_file():
         return []
     comments = takewhile(lambda line: line.startswith("*"), read_text(library).splitlines())
-    return [line[2:] for line in comments if SIGNATURE not in line]
+    return [line[2:] for line in comments if SIGNATURE not in line and "model.inc" not in line]
 
 
 def edit_notices(library: Path, cards: Iterable[Card]) -> list[str]:

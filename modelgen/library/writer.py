@@ -49,7 +49,8 @@ def device_text(
         ],
     }
     if definition.template_text is None:
-        return render("templates", definition.template, **context)
+        is_discrete = card.process.discrete and definition.template == "device.lib.j2"
+        return render("templates", "discrete.lib.j2" if is_discrete else definition.template, **context)
     return render_own(definition.template_text, definition.template, **context)
 
 

@@ -56,7 +56,7 @@ def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None
     # BSIM's mobility is u0 / (1 + ua·E + ub·E²), where E·tox is Vgs + Vth, or Vgs − Vth in mobmod 2.
     # In mobmod 4 the depletion charge stands for 2·Vth, and is about as large.
     offset = -vth if card.family.definition.options.get("mobmod") == 2 else vth
-    field = (np.linspace(vth, vdd, 20) + offset) / process.tox
+    field = (np.linspace(vth, process.vgmax if process.depletion else vdd, 20) + offset) / process.tox
     for l, w in product((process.lmin, process.lmax), (process.wmin, process.wmax)):
         size = f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
         if has_vsat_laws(card) and (vsat := vsat_at(card, temp, l, w)) <= 0:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelgen.data.devices import Geometry
+from modelgen.errors import InputError
 from modelgen.library.dut import Dut
 from modelgen.metrics.conditions import LINEAR_VD, bias
 from modelgen.metrics.threshold import constant_current_vth, threshold_current
 from modelgen.models.card import Card
+from modelgen.models.parameters import Process
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.pool import Pool
 
@@ -25,6 +27,10 @@ class Reference:
     l: float
     vdd: float
     temp: float
+    depletion: float = 0.0
+    gate_limit: float = 0.0
+    discrete: bool = False
+    """These three are as in ``Process``."""
 
     @classmethod
     def of(
@@ -32,16 +38,28 @@ class Reference:
     ) -> "Reference":
         """Unless given: the widest measured finger up to 10 µm, the shortest length, the measured supply."""
         process = card.process
-        wide = max(min(process.wmax, _WIDEST_REFERENCE), process.wmin)
-        return cls(w or wide, l or process.lmin, vdd or process.vdd, card.tnom)
+        if process.discrete and (w or l):
+            raise InputError(f"{card.subcircuit} is a discrete part, and has no size", "--w" if w else "--l")
+        size = w or reference_width(process), l or process.lmin
+        return cls(
+            *size, vdd or process.vdd, card.tnom, process.depletion, process.gate_limit, process.discrete
+        )
+
+    @property
+    def vgmax(self) -> float:
+        return self.gate_limit if self.depletion else self.vdd
 
     @property
     def geometry(self) -> Geometry:
-        return Geometry(self.w, self.l)
+        return Geometry(self.w, self.l, discrete=self.discrete)
 
     @property
     def label(self) -> str:
-        return f"W/L = {self.geometry.label} um, Vdd = {self.vdd:.4g} V"
+        return ("" if self.discrete else f"W/L = {self.geometry.label} um, ") + f"Vdd = {self.vdd:.4g} V"
+
+
+def reference_width(process: Process) -> float:
+    return max(min(process.wmax, _WIDEST_REFERENCE), process.wmin)
 
 
 @dataclass(frozen=True)
@@ -51,15 +69,15 @@ class Merit:
     vth: float
     """At the usual constant current and Vds = 50 mV; NaN if there is none."""
     idsat: float
-    """The current at Vgs = Vds = Vdd."""
+    """The current at Vgs = Vds = Vdd; a depletion device's Vgs is the highest that was measured."""
 
 
 def merits(pool: Pool, duts: Sequence[Dut], reference: Reference) -> list[Merit]:
     """The figures of several libraries that define the same symbol."""
     symbol, vdd = duts[0].symbol, reference.vdd
-    gate = np.arange(-vdd / 2, vdd, _GATE_STEP)
-    transfer = bias(LINEAR_VD, gate, 0)
-    bench = DcBench(symbol, [Sweeps(reference.geometry, reference.temp, [transfer, bias(vdd, vdd, 0)])])
+    gate = np.arange(reference.depletion - vdd / 2, reference.vgmax, _GATE_STEP)
+    transfer, on = bias(LINEAR_VD, gate, 0), bias(vdd, reference.vgmax, 0)
+    bench = DcBench(symbol, [Sweeps(reference.geometry, reference.temp, [transfer, on])])
     level = threshold_current(symbol.polarity, reference.geometry)
     currents = (bench.currents(pool.require(bench.jobs(dut), symbol.name)) for dut in duts)
     return [

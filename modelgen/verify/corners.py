@@ -82,13 +82,14 @@ def _sizes(card: Card) -> list[Geometry]:
     """A grid over the measured sizes."""
     p = card.process
     widths, lengths = np.unique(np.geomspace(p.wmin, p.wmax, 4)), np.unique(np.geomspace(p.lmin, p.lmax, 5))
-    return [Geometry(float(w), float(l)) for w, l in product(widths, lengths)]
+    return [Geometry(float(w), float(l), discrete=p.discrete) for w, l in product(widths, lengths)]
 
 
 def _currents(pool: Pool, device: CornerDevice, library: str, sizes: list[Geometry], temp: float) -> Floats:
     """By frozen or not, corner, size and bias."""
     card = device.card
-    bias = _BIASES * device.reference.vdd
+    at = device.reference
+    bias = _BIASES * [at.vdd, at.vgmax - at.depletion, at.vdd] + [0, at.depletion, 0]
     bench = DcBench(card_symbol(card), [Sweeps(size, temp, [bias]) for size in sizes])
     texts = [section_text(library, section_name(corner, temp)) for corner in CORNERS]
     texts += [device_text(device.at(corner, temp)) for corner in CORNERS]

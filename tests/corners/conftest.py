@@ -61,7 +61,7 @@ def written(fitted, tmp_path_factory):
 def ngspice(tmp_path):
     """Run a deck in stock ngspice, and give the numbers that it prints as ``name = value``."""
 
-    def run(library, circuit, control, section=None):
+    def run(library, circuit, control, section=None, mode=None):
         (tmp_path / "the.lib").write_text(library)
         load = f".lib the.lib {section}" if section else ".include the.lib"
         options = ".options gmin=1e-15 reltol=1e-6"
@@ -79,7 +79,10 @@ def ngspice(tmp_path):
         ]
         (tmp_path / "deck.cir").write_text("\n".join(deck))
         done = subprocess.run(
-            ["ngspice", "-n", "-b", "deck.cir"], cwd=tmp_path, capture_output=True, text=True
+            ["ngspice", "-n", "-b", *(["-D", f"ngbehavior={mode}"] if mode else []), "deck.cir"],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
         )
         assert not re.search("error|unrecognized|unknown", done.stdout + done.stderr, re.I), done.stderr
         return [float(value) for value in re.findall(r"^\S+ += +(\S+)$", done.stdout, re.MULTILINE)]

@@ -4,7 +4,7 @@ import pytest
 
 from modelgen.errors import InputError
 from modelgen.library.dialects import DIALECTS, translate
-from modelgen.library.writer import section_text
+from modelgen.library.writer import device_text, section_text
 
 SIZES = ["w=10u l=0.18u", "w=6u l=1u nf=3"]
 SAMPLE = """* a comment
@@ -84,8 +84,34 @@ def test_hspice_and_xyce_syntax():
     } <= set(joined(translate(SAMPLE, DIALECTS["hspice"])))
     assert {
         ".subckt amp d g s b params: w=1e-06 nf=1",
-        ".model amp_model pmos level=14 version=4.8 capmod=2 xpart=1 vsat={1e5*exp(-temp/300)}",
+        ".model amp_model pmos level=14 version=4.8.2 capmod=2 xpart=1 vsat={1e5*exp(-temp/300)}",
     } <= set(joined(translate(SAMPLE, DIALECTS["xyce"])))
+
+
+def test_hspice_keeps_a_netlists_parameters_out_of_the_devices(written):
+    for path in (written.out / "hspice").rglob("*.lib"):
+        for section in re.split(r"(?m)^\.endl .*", path.read_text().strip()):
+            assert not section or ".option parhier=local" in section.partition(".subckt")[0]
+
+
+def test_spectre_gets_berkeleys_bsim3_junction(written):
+    models = re.findall(r"(?m)^model .*", (written.out / "spectre/model.scs").read_text())
+    assert models
+    assert all("diomod=0" in model for model in models)
+
+
+def test_xyce_gets_the_channels_delay_without_acnqsmod(make_card, ngspice):
+    """ngspice runs Xyce's card. Re(Y11) of a long gate is nearly all the channel's delay."""
+    text = device_text(make_card(family="bsim4_rf"))
+    xyce = translate(text, DIALECTS["xyce"]).replace("4.8.2", "4.8.1")
+    assert "acnqsmod=1" not in xyce
+    circuit = "vg g 0 1.2 ac 1\nvd d 0 1.2\nx1 d g 0 0 nfet_rf w=20u l=1u nf=8"
+    control = "ac lin 1 2e8 2e8\nprint real(i(vg)) imag(i(vg)) real(i(vd)) imag(i(vd))"
+    own, found, ignored = (
+        ngspice(library, circuit, control) for library in (text, xyce, text.replace("acnqsmod=1", ""))
+    )
+    assert found == pytest.approx(own, rel=0.25)
+    assert abs(ignored[0]) < 0.2 * abs(own[0])
 
 
 @pytest.mark.parametrize("dialect", DIALECTS.values(), ids=DIALECTS)
