@@ -14,6 +14,7 @@ from modelgen.flows.corners import corners
 from modelgen.flows.deembed import deembed
 from modelgen.flows.demo import demo
 from modelgen.flows.direct import Inputs, extract_gate_dependent, extract_hwang, extract_lim
+from modelgen.flows.examples import examples
 from modelgen.flows.fit import fit
 from modelgen.flows.fit_result import FitResult
 from modelgen.flows.inspect import inspect
@@ -46,6 +47,7 @@ __all__ = [
     "dataset",
     "deembed",
     "demo",
+    "examples",
     "extract_gate_dependent",
     "extract_hwang",
     "extract_lim",

@@ -191,3 +191,12 @@ def test_these_checks_notice_faults(app, tmp_path):
     (tmp_path / "other/work").mkdir(parents=True)
     with pytest.raises(AssertionError, match="modelgen inspect nothing"):
         run_examples("```sh\nmodelgen inspect nothing\n```\n", tmp_path / "other/work")
+
+
+def test_the_example_files_never_replace_a_users_own(tmp_path):
+    api.examples(tmp_path)
+    api.examples(tmp_path)
+    (tmp_path / "lab/nmos.csv").write_text("mine")
+    with pytest.raises(api.InputError, match="would be overwritten"):
+        api.examples(tmp_path)
+    assert (tmp_path / "lab/nmos.csv").read_text() == "mine"

@@ -120,6 +120,9 @@ def _cause(card: Card, comparison: Comparison, devices: int) -> str:
     errors = np.concatenate([np.empty(0), *curves.values()])
     if not len(errors):
         return start
+    jitter = np.concatenate([np.diff(e, 2) for e in curves.values()])
+    if rms(jitter) / math.sqrt(6) > 0.7 * rms(errors):
+        return f"{start}, mostly by noise"
     shift = comparison.vth[0] - comparison.vth[1]
     if devices > 1 and rms(errors - errors.mean()) < rms(errors) / 2:
         return f"{start} and carries {math.exp(errors.mean()):.2g} times the card's current (check its size)"
@@ -129,9 +132,6 @@ def _cause(card: Card, comparison: Comparison, devices: int) -> str:
         worst = max(curves, key=lambda k: abs(curves[k].mean()))
         file = comparison.device.curves[worst].file.name
         return f"{start}: its curves disagree, most in {file} (drift, a contact, or a wrong bias?)"
-    jitter = np.concatenate([np.diff(e, 2) for e in curves.values()])
-    if rms(jitter) / math.sqrt(6) > rms(errors) / 2:
-        return f"{start}, mostly by noise"
     return f"{start}: {card.family.title} does not follow the shape of its curves (leakage, heating, a kink?)"
 
 

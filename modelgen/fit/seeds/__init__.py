@@ -57,7 +57,7 @@ def _likely_oxide(large: Device, law: SquareLaw | None, vdd: float) -> float:
     if law is None or large.geometry.l < 1e-6:
         return tox
     from_gain = EPS_OX * _USUAL_MOBILITY[large.polarity] * large.geometry.squares / law.beta
-    return min(from_gain, _THICKEST_OXIDE) if from_gain > 4 * tox else tox
+    return min(from_gain, _THICKEST_OXIDE) if from_gain > 3 * tox else tox
 
 
 def oxide_source(process: Process) -> str:
