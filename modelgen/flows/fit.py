@@ -63,6 +63,8 @@ def fit(
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     floor: float | None = None,
+    micrometres: bool = False,
+    gm_id: bool = False,
     remarks: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> FitResult:
@@ -99,6 +101,8 @@ def fit(
         What to adjust to the rings: "capacitances", the "wire" load, or "none".
     floor
         The smallest current that counts in the error figures, in A; by default from the noise.
+    micrometres, gm_id
+        As in ``FitResult.save``: also write the library in µm, and a gm/Id lookup table.
     remarks
         Lines for the top of every output.
     progress
@@ -166,7 +170,7 @@ def fit(
         doubts = list(plan_notices({kind: plans[kind] for kind in fits}, data))
         result = _assessed(pool, fits, data, floor, trims, text_list(remarks), doubts)
     if out and checkpoints:
-        result.save(out)
+        result.save(out, micrometres=micrometres, gm_id=gm_id)
         checkpoints.discard()
     return result
 

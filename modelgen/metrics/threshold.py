@@ -80,8 +80,10 @@ def y_function_vth(vg: Floats, conductance: Floats, vd: float) -> float:
     """Where G/√gm extrapolates to zero, less Vd/2. Series resistance does not move it."""
     tangents = Tangents.of(vg, conductance)
     low, high = (tangents.intercept() + overdrive for overdrive in _Y_FUNCTION_RANGE)
-    near = (tangents.vg >= low) & (tangents.vg <= high) & (tangents.slope > 0)
+    gm = np.gradient(conductance, vg)  # Of second order in uneven steps too.
+    near = (vg >= low) & (vg <= high) & (gm > 0)
+    near[-1] = False
     if near.sum() < 3:
         return tangents.vth(vd)
-    slope, intercept = np.polyfit(tangents.vg[near], tangents.y[near] / np.sqrt(tangents.slope[near]), 1)
+    slope, intercept = np.polyfit(vg[near], conductance[near] / np.sqrt(gm[near]), 1)
     return float(-intercept / slope - vd / 2)

@@ -1,6 +1,7 @@
 """The publications' tables in ``reference/``, and Hwang's four cards as cards of the level-6-like family."""
 
 import tomllib
+from functools import partial
 from typing import Any, Literal
 
 from modelgen.constants import ROOM
@@ -10,7 +11,7 @@ from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.resources import resource_dir
 
-_MEASURED = {"vdd": 5.0, "lmin": 1e-6, "lmax": 25e-6, "wmin": 6e-6, "wmax": 25e-6}
+_MEASURED = partial(Process, vdd=5.0, lmin=1e-6, lmax=25e-6, wmin=6e-6, wmax=25e-6)
 """The range of Hwang's devices (§2.2.1)."""
 _NOT_PRINTED = {"mj": 0.5, "mjsw": 0.33, "ldiff": 2.5e-6}
 """SPICE's own grading coefficients, and a contacted diffusion of 5λ for 1 µm gates."""
@@ -32,9 +33,7 @@ def hwang_cards() -> dict[float, list[Card]]:
     for k, polarity in enumerate(table["polarity"]):
         values = {name: row["printed"][k] * row.get("si", 1) for name, row in table["parameters"].items()}
         values["wref"] = table["width_um"][k] * 1e-6 - 2 * values["wd"]
-        card = Card.default(
-            get_family("level6"), Polarity(polarity), Process(values["tox"], **_MEASURED), ROOM
-        )
+        card = Card.default(get_family("level6"), Polarity(polarity), _MEASURED(values["tox"]), ROOM)
         cards.setdefault(float(table["kelvin"][k]), []).append(
             card.updated(values | _NOT_PRINTED | _NO_TEMPERATURE_LAWS)
         )

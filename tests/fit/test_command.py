@@ -27,7 +27,7 @@ def test_outputs_and_constraints(cli, two_lengths, quick, tmp_path):
     assert run.status == 0
     assert "fitting NMOS second" in run.err
     assert "Capacitances are defaults" in (tmp_path / "model.lib").read_text()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["model.lib", "report.html", "result.json"]
+    assert {path.name for path in tmp_path.iterdir()} >= {"model.lib", "report.html", "result.json"}
 
     result = json.loads((tmp_path / "result.json").read_text())
     parameters = result["cards"][0]["parameters"]

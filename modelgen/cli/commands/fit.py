@@ -78,6 +78,10 @@ def fit(
     floor: Annotated[
         str | None, typer.Option(help="The smallest current in the error figures, such as 100n.")
     ] = None,
+    micrometres: Annotated[
+        bool, typer.Option("--micrometres", help="Also write the library for .option scale=1u.")
+    ] = False,
+    gm_id: Annotated[bool, typer.Option("--gm-id", help="Also write a gm/Id lookup table.")] = False,
 ) -> None:
     """Fit a library to measurements."""
     from modelgen.fit.constraints import Constraints
@@ -116,6 +120,8 @@ def fit(
             keep=keep or (),
             exclude=exclude or (),
             floor=optional_number(floor, "--floor"),
+            micrometres=micrometres,
+            gm_id=gm_id,
             progress=progress,
         )
     print_fit(result)
