@@ -1,10 +1,17 @@
 """BSIM's threshold, body effect, doping and mobility from the largest device."""
 
+import numpy as np
+
 from modelgen.constants import EPS_OX, EPS_SI, Q
 from modelgen.data.dataset import Dataset
+from modelgen.data.devices import Device
 from modelgen.fit.seeds.square_law import square_law
+from modelgen.metrics.currents import LEAST_VD
 from modelgen.models.card import Card
 from modelgen.targets.selection import select
+
+_OUTSIDE = 2 / 3
+"""The share of a discrete part's least resistance that starts outside its channel."""
 
 
 def seed(card: Card, data: Dataset) -> Card:
@@ -16,6 +23,20 @@ def seed(card: Card, data: Dataset) -> Card:
     mobility = (
         1.2 * law.beta / (cox * device.geometry.squares)
     )  # The peak is already degraded by the gate field.
-    return card.seeded(
+    card = card.seeded(
         {"vth0": card.polarity.sign * law.vth, "k1": law.gamma, "u0": mobility, "nch": doping, "ndep": doping}
     )
+    return _discrete(card, device) if card.process.discrete else card
+
+
+def _discrete(card: Card, device: Device) -> Card:
+    """Most of a discrete part's on resistance is its drift region and its leads, which hide its true gain.
+
+    Its length is a stand-in, so it starts with little velocity saturation.
+    """
+    conducting = [(c.id / np.maximum(c.vd, LEAST_VD))[c.valid & (c.vd >= LEAST_VD)] for c in device.curves]
+    conductance = np.concatenate(conducting).max(initial=0)
+    if not conductance > 0:
+        return card
+    rdsw = _OUTSIDE / conductance * 1e6 * device.geometry.w
+    return card.seeded({"rdsw": rdsw, "u0": card.values["u0"] / (1 - _OUTSIDE), "vsat": 5e5})
