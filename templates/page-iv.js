@@ -1,13 +1,23 @@
 // Builds one device's plots from the currents that modelgen.report.curves lays out.
 
-// A quantity turns a curve's currents into plotted points. A slope lies between two neighbouring points,
-// as it does in the error figures.
-const between = (values, combine) => values.slice(1).map((value, k) => combine(values[k], value, k));
-const slopes = (v, values) => between(values, (a, b, k) => (b - a) / (v[k + 1] - v[k]));
-const level = (v, id) => ({ x: v, y: id });
-const magnitude = (v, id) => ({ x: v, y: id.map(Math.abs) });
-const slope = (v, id) => ({ x: between(v, (a, b) => (a + b) / 2), y: slopes(v, id) });
-const efficiency = (v, id) => ({ x: between(id, (a, b) => Math.sqrt(a * b)), y: slopes(v, id.map(Math.log)) });
+// A quantity turns a curve's currents into plotted points. A slope is that of a line through two neighbouring
+// points or, on a noisy curve, through the points `first` to `last`, as it is in the error figures.
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const overSteps = ({ v, first, last }, values, combine) => v.slice(1).map((_, k) => {
+  const [from, to] = first ? [first[k], last[k] + 1] : [k, k + 2];
+  return combine(v.slice(from, to), values.slice(from, to));
+});
+function lineSlope(x, y) {
+  const [x0, y0] = [mean(x), mean(y)];
+  return mean(x.map((value, k) => (value - x0) * (y[k] - y0))) / mean(x.map((value) => (value - x0) ** 2));
+}
+const level = ({ v }, id) => ({ x: v, y: id });
+const magnitude = ({ v }, id) => ({ x: v, y: id.map(Math.abs) });
+const slope = (curve, id) => ({ x: overSteps(curve, id, mean), y: overSteps(curve, id, lineSlope) });
+function efficiency(curve, id) {
+  const logs = id.map(Math.log);
+  return { x: overSteps(curve, logs, (_, y) => Math.exp(mean(y))), y: overSteps(curve, logs, lineSlope) };
+}
 
 const PANELS = {
   vg: [
@@ -38,15 +48,15 @@ function curveTraces(curve, name, colour, { quantity }) {
   const simulated = quantity === efficiency ? only(curve, curve.simulated, ".") : curve.simulated;
   const extra = { legendgroup: colour + 1 };
   return [
-    { ...quantity(curve.v, only(curve, curve.measured, ".")), name, style: "points", colour, extra: { ...extra, showlegend: false } },
-    { ...quantity(curve.v, simulated), name, style: "line", colour, extra },
+    { ...quantity(curve, only(curve, curve.measured, ".")), name, style: "points", colour, extra: { ...extra, showlegend: false } },
+    { ...quantity(curve, simulated), name, style: "line", colour, extra },
   ];
 }
 
 function leftOutTraces(curves, { quantity }) {
   if (quantity !== level && quantity !== magnitude) return [];
   return Object.entries(LEFT_OUT).flatMap(([use, { name, marker }]) => {
-    const parts = curves.filter((c) => c.use.includes(use)).map((c) => quantity(c.v, only(c, c.measured, use)));
+    const parts = curves.filter((c) => c.use.includes(use)).map((c) => quantity(c, only(c, c.measured, use)));
     const [x, y] = [parts.flatMap((part) => part.x), parts.flatMap((part) => part.y)];
     return parts.length ? [{ x, y, name, style: "points", extra: { marker, legendrank: 2000 } }] : [];
   });

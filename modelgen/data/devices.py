@@ -131,6 +131,14 @@ class Curve:
     """Points where noise or leakage hides the channel current; set by ``screening.noise``."""
     extras: Mapping[str, float] = field(default_factory=dict)
     """Other conditions by lower-case name, such as those of ``FIXTURE``."""
+    noise: Floats | None = None
+    """RMS noise of each reading, in A, with the meter's steps; set by ``screening.noise``."""
+    floor: float = 0.0
+    """The least current that the meter tells from none on this curve; set by ``screening.noise``."""
+    doubtful: Mask | None = None
+    """The ``buried`` points that show the bench, and not the device's own leakage."""
+    raw: Floats | None = None
+    """The readings, if ``screening.leaks`` took a leak or an offset off them to give ``id``."""
 
     @property
     def sweep(self) -> Floats:
@@ -155,6 +163,21 @@ class Curve:
         """The points that measure the channel current."""
         return self.unlimited if self.buried is None else self.unlimited & ~self.buried
 
+    @property
+    def trusted(self) -> Mask:
+        """The points that measure the device: its channel, or its leakage."""
+        return self.unlimited if self.doubtful is None else self.unlimited & ~self.doubtful
+
+    @property
+    def as_read(self) -> Floats:
+        """The drain current as the instrument gave it."""
+        return self.id if self.raw is None else self.raw
+
+    @property
+    def stray(self) -> Floats | None:
+        """The leak or offset that was taken off the readings."""
+        return None if self.raw is None else self.raw - self.id
+
     def points(self, which: Indices) -> "Curve":
         """The curve with only some of its points."""
         arrays: dict[str, Any] = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -172,7 +195,7 @@ class Device(OfType):
     site: str = ""
     """What tells repeats of one size apart: a module, pad or die name."""
     noise: float = 0.0
-    """RMS current noise, in A."""
+    """RMS current noise with the channel off, in A: the median over the curves."""
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where ``w``, ``l``, ``m`` and ``temp`` came from: "header", "file name", "project" and so on."""
     flavour: str = ""

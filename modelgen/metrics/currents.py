@@ -1,10 +1,9 @@
-"""Which of a device's curves give its Vth and Idsat, and the slopes gm and gds."""
+"""Which of a device's curves give its Vth and Idsat, and which points count."""
 
 import numpy as np
 
-from modelgen.arrays import Floats
 from modelgen.data.devices import Curve, Device
-from modelgen.metrics.conditions import is_zero
+from modelgen.metrics.conditions import ZERO_BIAS, is_zero
 
 LEAST_VD = 0.04
 """Points at a lower drain voltage count in no figure: the instrument's offset is too much of it."""
@@ -28,7 +27,9 @@ def idsat_curve(device: Device) -> Curve | None:
     return max(unbiased_curves(device), key=lambda curve: curve.id[curve.valid].max(), default=None)
 
 
-def slopes(sweep: Floats, current: Floats) -> Floats:
-    """gm or gds between each point and the next; zero where the voltage does not rise."""
-    spacing = np.diff(sweep)
-    return np.asarray(np.diff(current) / np.where(spacing > 0, spacing, np.inf))
+def least_gate_voltage(device: Device) -> float:
+    """Where fits and figures begin. Below zero there is only leakage, unless the device is still on there."""
+    still_on = any(
+        np.any(c.valid & (c.vg < -ZERO_BIAS) & (c.id > 0.1 * device.on_current)) for c in device.curves
+    )
+    return -np.inf if still_on else -ZERO_BIAS

@@ -8,6 +8,7 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Curve, Polarity, Terminal
+from modelgen.metrics.slopes import Windows, slope_windows
 from modelgen.results.blocks import IvPlots
 from modelgen.targets.iv import Comparison
 
@@ -41,7 +42,7 @@ class _View:
 def iv_plots(comparison: Comparison) -> IvPlots:
     """Linear, logarithmic, gm, gm/Id and gds plots. Every curve is in at least one view."""
     curves, names = comparison.device.curves, _NAMES[comparison.device.polarity]
-    views = {}
+    views, windows = {}, slope_windows(comparison.device)
     for swept, others in _HELD_AND_STEPPED.items():
         biases = {k: {t: _bias(c, t) for t in others} for k, c in enumerate(curves) if c.swept == swept}
         if biases:
@@ -49,7 +50,7 @@ def iv_plots(comparison: Comparison) -> IvPlots:
     return IvPlots(
         {
             "labels": {key: f"{name} ({'A' if key == 'id' else 'V'})" for key, name in names.items()},
-            "curves": [_curve_json(*pair) for pair in zip(curves, comparison.simulated, strict=True)],
+            "curves": [_curve_json(*own) for own in zip(curves, comparison.simulated, windows, strict=True)],
             "views": views,
         }
     )
@@ -104,6 +105,11 @@ def _view_json(view: _View, biases: _Biases, names: Mapping[str, str]) -> dict[s
     }
 
 
-def _curve_json(curve: Curve, simulated: Floats) -> dict[str, object]:
+def _curve_json(curve: Curve, simulated: Floats, windows: Windows) -> dict[str, object]:
     use = np.where(curve.valid, b".", np.where(curve.unlimited, b"n", b"c"))
-    return {"v": curve.sweep, "measured": curve.id, "simulated": simulated, "use": use.tobytes().decode()}
+    points = {"v": curve.sweep, "measured": curve.id, "simulated": simulated, "use": use.tobytes().decode()}
+    return (
+        {**points, "first": windows.first.tolist(), "last": windows.last.tolist()}
+        if windows.smoothed
+        else points
+    )

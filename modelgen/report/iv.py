@@ -15,7 +15,7 @@ ERROR_HEADER = tuple(f"{name} ({unit})" for name, (unit, _) in FIGURES.items())
 CURVE_KEY = Text(
     "Circles are measured and lines are simulated. Grey crosses are lost in noise or leakage, and black "
     "triangles are at the instrument's current limit; a fit uses neither. Sizes are W/L in µm. A PMOS is "
-    "shown with the signs of an NMOS."
+    "shown with the signs of an NMOS. Where the readings are noisy, the slopes of both are smoothed alike."
 )
 
 _TREND_KEY = Text(

@@ -22,6 +22,8 @@ _VTH_GAP = 0.07
 """In V. Threshold flavours lie further apart than this; die-to-die spread leaves no such gap."""
 _MISMATCH = 25e-9
 """Five times a poor Pelgrom coefficient, in V·m. Over √(W·L), it is the most that mismatch explains."""
+_ONE_SIZE = 10.0
+"""Devices whose currents differ by this factor are not of one size, whatever size they were given."""
 _ADVICE = (
     'if they are two device types, label them: device = "nfet_hv" in a project, or hv or lvt in their names'
 )
@@ -58,24 +60,31 @@ def _two_supplies(devices: Sequence[Device]) -> Iterator[str]:
 
 def _two_thresholds(devices: Sequence[Device]) -> Iterator[str]:
     """The widest gap among the thresholds of devices of one size, measured alike."""
-    repeats: dict[tuple[float, ...], list[tuple[float, str]]] = defaultdict(list)
+    repeats: dict[tuple[float, ...], list[tuple[float, str, float]]] = defaultdict(list)
     for device in devices:
         if curve := vth_curve(device):
             size = device.geometry
-            vth = constant_current_vth(curve.vg, curve.id, threshold_current(device.polarity, size))
+            level = threshold_current(device.polarity, size)
+            vth = constant_current_vth(curve.vg, curve.id, level) if level > curve.floor else math.nan
             alike = (
                 size.m * size.w * size.l,
                 size.l,
                 round(device.temp / SAME_TEMPERATURE),
                 round(curve.vd[0], 1),
             )
-            repeats[alike] += [(vth, curve.file.name)] if np.isfinite(vth) else []
+            repeats[alike] += [(vth, curve.file.name, float(curve.id.max()))] if np.isfinite(vth) else []
+    sizes = {
+        alike: sorted(found)
+        for alike, found in repeats.items()
+        if len(found) > 1 and max(top for *_, top in found) < _ONE_SIZE * min(top for *_, top in found)
+    }
     gaps = [
-        (high - low, first, second)
-        for (area, *_), found in repeats.items()
-        for (low, first), (high, second) in pairwise(sorted(found))
-        if high - low > math.hypot(_VTH_GAP, _MISMATCH / math.sqrt(area))
+        (high - low, first, second, alike, min(below, len(found) - below))
+        for alike, found in sizes.items()
+        for below, ((low, first, _), (high, second, _)) in enumerate(pairwise(found), 1)
+        if high - low > math.hypot(_VTH_GAP, _MISMATCH / math.sqrt(alike[0]))
     ]
-    if gaps:
-        gap, first, second = max(gaps)
+    # One device apart from its repeats, at one size among many, is an odd device and not a type.
+    if gaps and (any(fewer > 1 for *_, fewer in gaps) or 2 * len({gap[3] for gap in gaps}) >= len(sizes)):
+        gap, first, second, *_ = max(gaps)
         yield f"the threshold is {1e3 * gap:.0f} mV higher in {second} than in {first}, at one size"

@@ -30,6 +30,7 @@ class _Drive:
     """A device's currents at the bias that its group has in common."""
 
     device: Device
+    vg: float
     on: float
     gain: float
     """The rise of the current over the top quarter of the gate voltage, which the threshold hardly moves."""
@@ -41,16 +42,23 @@ def odd_ones(devices: Sequence[Device]) -> tuple[dict[Device, str], dict[Device,
     """The devices to leave out and those that are only suspect, each with the reason."""
     faults: dict[Device, str] = {}
     suspects: dict[Device, str] = {}
-    for drives in _groups(devices):
+    cleared: dict[tuple[object, ...], int] = {}
+    for drives in sorted(_groups(devices), key=len, reverse=True):
         faults |= _leaky(drives)
-        sound = [drive for drive in drives if drive.device not in faults]
-        for drive, ratio, certain in _off_trend(sound):
+        sound = [d for d in drives if d.device not in faults and not d.device.geometry.discrete]
+        odd = _off_trend(sound)
+        for drive, ratio, certain in odd:
+            # A label that a larger group bore out at another temperature is right at this one too.
+            if cleared.get(_label(drive.device), 0) > len(sound) and abs(np.log(ratio)) < _GROSS:
+                continue
             reason = f"it carries {ratio:.2g} times the current that the other devices imply for its size"
             cause = "mislabelled" if ratio > 1 else "mislabelled, or limited by series resistance"
             (faults if certain else suspects)[drive.device] = f"{cause}: {reason}" if certain else reason
+        for drive in set(sound) - {drive for drive, _, _ in odd}:
+            cleared.setdefault(_label(drive.device), len(sound))
     # A wrong label is wrong at the temperatures that have too few devices to show it, too.
     for device, other in itertools.product(list(suspects), list(faults)):
-        if (device.type, device.geometry, device.site) == (other.type, other.geometry, other.site):
+        if _label(device) == _label(other):
             faults[device] = faults[other]
             suspects.pop(device, None)
     return faults, suspects
@@ -76,6 +84,10 @@ def disagreements(devices: Sequence[Device]) -> list[str]:
                 "they are used together, and one card cannot match them all"
             )
     return notices
+
+
+def _label(device: Device) -> tuple[object, ...]:
+    return device.type, device.geometry, device.site
 
 
 def _groups(devices: Sequence[Device]) -> list[list[_Drive]]:
@@ -119,7 +131,7 @@ def _drive(device: Device, vg: float, vd: float) -> _Drive | None:
     order = np.argsort(gates, kind="stable")
     on, lower, off = np.interp([vg, 0.75 * vg, 0.0], np.array(gates)[order], np.array(currents)[order])
     gain = on - lower if min(gates) <= 0.75 * vg and on > lower else np.nan
-    return _Drive(device, on, gain, off if min(gates) < ZERO_BIAS else np.nan) if on > 0 else None
+    return _Drive(device, vg, on, gain, off if min(gates) < ZERO_BIAS else np.nan) if on > 0 else None
 
 
 def _leaky(drives: Sequence[_Drive]) -> dict[Device, str]:
@@ -142,8 +154,9 @@ def _off_trend(drives: Sequence[_Drive]) -> list[tuple[_Drive, float, bool]]:
         return []
     sizes = np.array([(d.device.geometry.finger, d.device.geometry.l) for d in drives])
     squares = np.array([d.device.geometry.squares for d in drives])
-    on = _residuals(sizes, np.log([d.on for d in drives] / squares))
-    gain = _residuals(sizes, np.log([d.gain for d in drives] / squares))
+    level = np.log([d.on for d in drives] / squares)
+    on = _residuals(sizes, level, drives[0].vg)
+    gain = _residuals(sizes, np.log([d.gain for d in drives] / squares), drives[0].vg)
     limit = max(_OFF_TREND, _SIGMAS * 1.4826 * float(np.median(np.abs(on))))
     sound = np.abs(on) < _OFF_TREND / 2
     if sound.mean() < 0.5:
@@ -159,13 +172,15 @@ def _off_trend(drives: Sequence[_Drive]) -> list[tuple[_Drive, float, bool]]:
                 (abs(on[k]) > _GROSS and len(drives) > 3) or np.sum(distance < 0.01) >= 2
             )
             agreed = np.mean(np.abs(on) < limit) >= _MAJORITY
-            found.append(
-                (drives[k], float(np.exp(on[k])), bool(agreed and (len(drives) >= _ENOUGH or few_suffice)))
-            )
+            # The trend may be what is wrong, if every sound device of this length carries as much a square.
+            peers = level[sound & np.isclose(sizes[:, 1], sizes[k, 1], rtol=0.01, atol=0)]
+            vouched = len(peers) and np.abs(peers - level[k]).max() < _OFF_TREND / 2
+            certain = agreed and not vouched and (len(drives) >= _ENOUGH or few_suffice)
+            found.append((drives[k], float(np.exp(on[k])), bool(certain)))
     return found
 
 
-def _residuals(sizes: Floats, level: Floats) -> Floats:
+def _residuals(sizes: Floats, level: Floats, vg: float) -> Floats:
     """The log of the current a square, less the trend that the most devices follow.
 
     The trend is a / (1 + L0/L)^p × exp(c·√(Wmin/W)): velocity saturation and series resistance take current
@@ -176,7 +191,8 @@ def _residuals(sizes: Floats, level: Floats) -> Floats:
     if not known.any():
         return level
     width, length = sizes.T
-    knees = np.geomspace(0.02e-6, 3e-6, 14)
+    # The length at which the velocity saturates grows with the voltage.
+    knees = np.geomspace(0.02e-6, 3e-6 * max(abs(vg) / 3, 1), 14)
     shapes = [(0.0, 0.0), *((1.0, knee) for knee in knees), *((-0.3, knee) for knee in knees[:9])]
     by_length = np.array([-power * np.log1p(knee / length) for power, knee in shapes])
     edges = np.linspace(-0.6, 0.6, 13)[:, None] * np.sqrt(

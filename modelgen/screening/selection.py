@@ -1,16 +1,22 @@
 """Which devices are used: the findings of ``faults`` and ``outliers``, and the user's last word."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from statistics import median_low
 
 from modelgen.data.dataset import Excluded
-from modelgen.data.devices import Device
+from modelgen.data.devices import Device, DeviceType
+from modelgen.metrics.conditions import SAME_BIAS
 from modelgen.readers.grouping import Measurement, devices_of
+from modelgen.screening.contradictions import trial_runs, wrong_files
 from modelgen.screening.device_types import mixed_type_notices
-from modelgen.screening.faults import lost_contacts, own_fault
+from modelgen.screening.faults import own_fault
+from modelgen.screening.leaks import drain_offset
 from modelgen.screening.noise import screen
+from modelgen.screening.notices import bench_notices, lost_sizes
 from modelgen.screening.outliers import disagreements, odd_ones
 
 BY_REQUEST = "left out on request"
@@ -56,19 +62,46 @@ def select(
             return False
         return True
 
-    working = []
-    for device in devices_of(measurements):
-        unwanted = any(fnmatchcase(device.site, pattern) for pattern in overrides.exclude)
-        label_fault = next((labelled[curve] for curve in device.curves if curve in labelled), "")
-        if stays(device, BY_REQUEST if unwanted else label_fault or own_fault(device)):
-            lost = {f for f, reason in lost_contacts(device).items() if not stays(_part(device, {f}), reason)}
-            rest = _part(device, set(device.files) - lost) if lost else device
-            if rest.curves:
-                working.append(screen(rest))
+    working, faulty = [], []
+    for unscreened in devices_of(measurements):
+        label_fault = next((labelled[curve] for curve in unscreened.curves if curve in labelled), "")
+        device = screen(unscreened)
+        if any(fnmatchcase(device.site, pattern) for pattern in overrides.exclude):
+            stays(device, BY_REQUEST)
+            continue
+        if not stays(device, label_fault or own_fault(device)):
+            faulty.append(device)
+            continue
+        wrong, doubts = wrong_files(device)
+        notices += doubts
+        lost = {file for file, reason in wrong.items() if not stays(_part(device, {file}), reason)}
+        rest = _part(device, set(device.files) - lost)
+        if rest.curves:
+            working.append(screen(rest) if lost else device)
+    working = _with_shared_offsets(working)
+    trials = trial_runs(working)
+    working = [device for device in working if stays(device, trials.get(device, ""))]
     faults, suspects = odd_ones(working)
     devices = [device for device in working if stays(device, faults.get(device, ""))]
+    faulty += [device for device in faults if device not in devices]
     notices += [f"check the size of {device.label}: {reason}" for device, reason in suspects.items()]
-    return devices, excluded, [*notices, *mixed_type_notices(working), *disagreements(devices)]
+    notices += [*mixed_type_notices(working), *disagreements(devices), *bench_notices(devices)]
+    return devices, excluded, [*notices, *lost_sizes(faulty, devices)]
+
+
+def _with_shared_offsets(devices: Sequence[Device]) -> list[Device]:
+    """A device too noisy to show the drain voltage's offset has the one that most of the others show."""
+    offsets = {device: drain_offset(device.curves) for device in devices}
+    alike: dict[tuple[DeviceType, float], list[float]] = defaultdict(list)
+    for device, offset in offsets.items():
+        alike[device.type, device.temp].append(offset)
+    usual = {key: median_low(found) for key, found in alike.items()}
+    return [
+        screen(device, shared)
+        if not own and (shared := usual[device.type, device.temp]) > SAME_BIAS
+        else device
+        for device, own in offsets.items()
+    ]
 
 
 def _part(device: Device, files: Collection[Path]) -> Device:

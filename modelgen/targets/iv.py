@@ -1,7 +1,8 @@
 """I-V curves as a target, with six error figures.
 
 Each figure is taken for one device at one temperature, then averaged over the devices. A point counts when
-Vds ≥ 40 mV, the gate is not below the source, and the current is above a floor and not at compliance.
+Vds ≥ 40 mV, the gate is not below the source (unless the device is still on there), and the current is above
+a floor, clear of its own curve's noise and not at compliance.
 """
 
 import math
@@ -16,8 +17,8 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Curve, Device
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
-from modelgen.metrics.conditions import ZERO_BIAS
-from modelgen.metrics.currents import LEAST_VD, RESOLVED_STEP, idsat_curve, slopes, vth_curve
+from modelgen.metrics.currents import LEAST_VD, RESOLVED_STEP, idsat_curve, least_gate_voltage, vth_curve
+from modelgen.metrics.slopes import Windows, slope_windows
 from modelgen.metrics.threshold import constant_current_vth, threshold_current
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
@@ -150,8 +151,12 @@ def compare(pool: Pool, dut: Dut, devices: Sequence[Device], floor: float) -> li
 
 
 def error_floor(devices: Sequence[Device]) -> float:
-    """The smallest current that counts in the figures: the power of ten above the noise, or 1 nA."""
-    noise = NOISE_MARGIN * float(np.median([device.noise for device in devices] or [0.0]))
+    """The smallest current in the figures: the power of ten above the quieter devices' noise, or 1 nA.
+
+    A noisier curve has a higher floor of its own.
+    """
+    noises = sorted(device.noise for device in devices) or [0.0]
+    noise = NOISE_MARGIN * noises[len(noises) // 4]
     return float(10.0 ** math.ceil(math.log10(noise))) if noise > _LEAST_FLOOR else _LEAST_FLOOR
 
 
@@ -177,7 +182,11 @@ def iv_figures(name: str, comparisons: Sequence[Comparison]) -> Iterator[Figure]
 
 def _compare(device: Device, simulated: Sequence[Floats], floor: float) -> Comparison:
     models = dict(zip(device.curves, simulated, strict=True))
-    errors = [_point_errors(curve, model, device.on_current, floor) for curve, model in models.items()]
+    least_vg = least_gate_voltage(device)
+    errors = [
+        _point_errors(curve, model, windows, device.on_current, floor, least_vg)
+        for curve, model, windows in zip(device.curves, simulated, slope_windows(device), strict=True)
+    ]
     figures = {
         name: rms(np.concatenate([np.empty(0), *(e[name] for e in errors if name in e)]))
         for name in ("on", "sub", "gm", "gds")
@@ -185,11 +194,14 @@ def _compare(device: Device, simulated: Sequence[Floats], floor: float) -> Compa
     vth = idsat = (math.nan, math.nan)
     figures["vth"] = math.nan
     if curve := vth_curve(device):
-        level, model = threshold_current(device.polarity, device.geometry), models[curve]
-        vth = (constant_current_vth(curve.vg, curve.id, level), constant_current_vth(curve.vg, model, level))
+        usual, model = threshold_current(device.polarity, device.geometry), models[curve]
+        # Where the meter cannot see the usual current, the error is taken at the least that it can.
+        level = max(usual, curve.floor)
+        found = constant_current_vth(curve.vg, curve.id, level), constant_current_vth(curve.vg, model, level)
         # A simulated threshold beyond the sweep is at least as far off as the sweep's end.
-        reached = vth[1] if math.isfinite(vth[1]) else float(curve.vg[-1 if model[-1] < level else 0])
-        figures["vth"] = 1e3 * abs(reached - vth[0])
+        reached = found[1] if math.isfinite(found[1]) else float(curve.vg[-1 if model[-1] < level else 0])
+        figures["vth"] = 1e3 * abs(reached - found[0])
+        vth = found if level == usual else vth
     if curve := idsat_curve(device):
         top = np.argmax(curve.id * curve.valid)
         idsat = (float(curve.id[top]), float(models[curve][top]))
@@ -197,9 +209,11 @@ def _compare(device: Device, simulated: Sequence[Floats], floor: float) -> Compa
     return Comparison(device, simulated, figures, vth, idsat)
 
 
-def _point_errors(curve: Curve, model: Floats, on_current: float, floor: float) -> dict[str, Floats]:
+def _point_errors(
+    curve: Curve, model: Floats, windows: Windows, on_current: float, floor: float, least_vg: float
+) -> dict[str, Floats]:
     measured = curve.id
-    counted = curve.unlimited & (curve.vd >= LEAST_VD) & (curve.vg > -ZERO_BIAS) & (measured >= floor)
+    counted = curve.trusted & (curve.vd >= LEAST_VD) & (curve.vg > least_vg) & (measured >= floor)
     on = counted & (measured >= on_current)
     sub = counted & ~on
     errors = {
@@ -207,10 +221,17 @@ def _point_errors(curve: Curve, model: Floats, on_current: float, floor: float) 
         "sub": np.log10(np.maximum(model[sub], 1e-20) / measured[sub]),
     }
     apart = np.diff(curve.sweep) > 0
-    slope, model_slope = slopes(curve.sweep, measured), slopes(curve.sweep, model)
-    if curve.swept == "vg" and on.any() and slope.max(initial=0) > 0:
-        errors["gm"] = 100 * (model_slope - slope)[counted[1:] & apart] / slope.max()
+    slope, model_slope = windows.slopes(curve.sweep, measured), windows.slopes(curve.sweep, model)
+    # A step from a lost reading back to the curve is no slope of the device.
+    apart &= (curve.trusted[:-1] | ~np.logical_or.accumulate(on)[:-1]) & curve.unlimited[:-1]
+    if windows.smoothed:
+        apart &= curve.valid[1:] & curve.valid[:-1]
+    if curve.swept == "vg" and on.any() and (peak := slope[apart].max(initial=0)) > 0:
+        errors["gm"] = 100 * (model_slope - slope)[counted[1:] & apart] / peak
     if curve.swept == "vd":
-        resolved = on[1:] & apart & (np.diff(measured) > RESOLVED_STEP * measured[1:])
+        clear = windows.resolved & (slope > 0)
+        if not windows.smoothed:
+            clear &= np.diff(measured) > RESOLVED_STEP * measured[1:]
+        resolved = on[1:] & apart & clear
         errors["gds"] = np.log10(np.maximum(model_slope[resolved] / slope[resolved], 1e-3))
     return errors
