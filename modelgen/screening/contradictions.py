@@ -47,7 +47,7 @@ class _Points:
         keys, least = self.keys[self.least > 0], self.least[self.least > 0]
         nearest = np.searchsorted(other.keys, keys).clip(max=len(other.keys) - 1)
         alike = (other.keys[nearest] >= keys) & (other.keys[nearest] // _MILLIVOLTS == keys // _MILLIVOLTS)
-        return least[alike] / np.maximum(other.most[nearest][alike], 1e-30)
+        return np.asarray(least[alike] / np.maximum(other.most[nearest][alike], 1e-30))
 
 
 def wrong_files(device: Device) -> tuple[dict[Path, str], list[str]]:

@@ -35,7 +35,9 @@ class _Quiet:
     knee: int
     step: float
     noise: float | None
-    """None if the channel is never off, or off at too few points."""
+    """None if the channel is never off, or off at too few points, or if smooth leakage hides the noise."""
+    bound: float = np.inf
+    """What the noise is under, in that last case."""
 
 
 def screen(device: Device, least_offset: float = 0.0) -> Device:
@@ -48,7 +50,8 @@ def screen(device: Device, least_offset: float = 0.0) -> Device:
     cleared = without_leaks(replace(device, curves=tuple(raw)))
     quiet = [_quiet(curve) for curve, _ in cleared]
     known = [own.noise for own in quiet if own.noise is not None]
-    noise = median(np.array(known)) if known else _undriven_noise(raw)
+    bound = min((own.bound for own in quiet if own.bound < np.inf), default=0.0)
+    noise = median(np.array(known)) if known else bound or _undriven_noise(raw)
     offset = drain_offset(raw) or least_offset
     curves = tuple(
         _marked(curve, own, _own_noise(curve, own, noise), doubt, offset)
@@ -116,8 +119,10 @@ def _quiet(curve: Curve) -> _Quiet:
     # Gate-induced leakage bends too sharply for differences to remove it.
     falling = int(np.logical_and.accumulate(off[:-1] > 1.5 * np.abs(off[1:])).sum())
     off = off[min(falling, max(len(off) - _LEAST_OFF_POINTS, 0)) :]
-    if len(off) < _LEAST_OFF_POINTS or (not step and _is_smooth(off)):
+    if len(off) < _LEAST_OFF_POINTS:
         return _Quiet(knee, step, None)
+    if not step and _is_smooth(off):
+        return _Quiet(knee, step, None, scatter(off))
     return _Quiet(knee, step, max(scatter(off), step_noise(step)))
 
 
