@@ -19,6 +19,7 @@ from modelgen.targets.iv import Comparison, mean_figures
 POOR = 10.0
 """The mean ``on`` error, in %, above which a fit is poor. One device is poor at twice that."""
 
+_POOR_DECADES = 0.5
 _NEAR = 0.02
 """A value within this fraction of its scale from a bound has reached it."""
 _MOBILITY_UNITS = {"m^2/(V s)": 1e4, "cm^2/(V s)": 1.0}
@@ -35,6 +36,8 @@ def fit_warnings(fit: CardFit, comparisons: Sequence[Comparison], name: str) -> 
     if not sizes:
         return []
     found = [*_mobility(fit, sizes), *_bounds(fit, sizes), *_large_errors(fit.card, comparisons)]
+    if "subthreshold" in {need for name in fit.card.parameters for need in fit.card.parameters[name].needs}:
+        found += _poor_subthreshold(comparisons)
     return [f"warning: {name}: {text}" for text in found]
 
 
@@ -111,6 +114,14 @@ def _large_errors(card: Card, comparisons: Sequence[Comparison]) -> Iterator[str
             else f"{len(poor)} of {len(judged)} devices fit poorly"
         )
         yield "; ".join([start, *(_cause(card, comparison, len(judged)) for comparison in named)])
+
+
+def _poor_subthreshold(comparisons: Sequence[Comparison]) -> Iterator[str]:
+    if (error := mean_figures(comparisons)["sub"]) > _POOR_DECADES:
+        yield (
+            f"the subthreshold current is {error:.2g} decades off; leakage or a meter's offset may hide it, "
+            "or the thresholds scatter, as they do in the cold"
+        )
 
 
 def _cause(card: Card, comparison: Comparison, devices: int) -> str:
