@@ -59,6 +59,8 @@ class Dataset:
     three_ports: tuple[ThreePort, ...] = ()
     rings: tuple[MeasuredRing, ...] = ()
     specs: tuple[Spec, ...] = ()
+    left_out: tuple[Device, ...] = ()
+    """The curves of those ``excluded`` files that were read, to be looked at."""
 
     def __repr__(self) -> str:
         counts = (

@@ -2,10 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modelgen.data.dataset import Dataset, Excluded
+from modelgen.data.devices import Device
 from modelgen.data.metadata import PATTERN, NoSizeError
 from modelgen.errors import InputError
 from modelgen.paths import Paths, path_list, text_list
@@ -13,6 +14,7 @@ from modelgen.readers import limits
 from modelgen.readers.copies import distinct, without_copies
 from modelgen.readers.files import Reading, read_source
 from modelgen.readers.given import Given
+from modelgen.readers.grouping import Measurement, devices_of
 from modelgen.readers.hashing import file_hashes
 from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sizeless import TAKEN_AS_DISCRETE, is_one_part_a_type, size_advice
@@ -86,9 +88,18 @@ def load(
         network_files=tuple(networks),
         network_metadata=networks,
         excluded=tuple(excluded),
+        left_out=_left_out(measurements, devices) if faulty else (),
         notices=(*outcome.notices, *_file_notices(readings, outcome.skipped), *corrections, *findings),
         hashes=file_hashes([*project_files(paths), *readings]),
     )
+
+
+def _left_out(measurements: Sequence[Measurement], kept: Sequence[Device]) -> tuple[Device, ...]:
+    used = {(device.label, file) for device in kept for file in device.files}
+    rests = (
+        (d, tuple(c for c in d.curves if (d.label, c.file) not in used)) for d in devices_of(measurements)
+    )
+    return tuple(replace(device, curves=curves) for device, curves in rests if curves)
 
 
 def _unwanted(source: Source, keep: Sequence[str], exclude: Sequence[str]) -> str:
@@ -130,6 +141,10 @@ def _read(sources: Sequence[Source], temp: float | None, strict: bool) -> _Outco
             elif not is_beside_output(source.path) or source.is_sized:
                 outcome.skipped.append(error)
             continue
+        except MemoryError as error:
+            raise InputError(
+                "needs more memory than there is; split it, or thin its sweeps", source.path
+            ) from error
         points += sum(len(curve.id) for m in reading.measurements for curve in m.device.curves)
         if points > limits.MAX_POINTS:
             raise InputError(f"takes the run past the limit of {limits.MAX_POINTS:,} points", source.path)

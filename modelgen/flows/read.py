@@ -21,9 +21,9 @@ from modelgen.readers.hashing import file_hashes
 from modelgen.readers.memory import rows_of
 from modelgen.readers.networks.threeport import read_three_port
 from modelgen.readers.networks.two_ports import with_size_and_bias
-from modelgen.readers.rings import read_rings
+from modelgen.readers.rings import read_rings, ring_leftovers
 from modelgen.readers.sources import Source
-from modelgen.readers.specs import read_specs
+from modelgen.readers.specs import read_specs, spec_leftovers
 from modelgen.readers.tables.sheets import Sheet
 from modelgen.screening.device_types import mixed_type_notices
 from modelgen.screening.noise import screen
@@ -98,7 +98,19 @@ def read(
     if tables:
         ring_rows = tuple(read_rings(Path(rings), temp)) if rings else ()
         specs = tuple(read_specs(Path(targets), temp)) if targets else ()
-        parts.append(Dataset(three_ports=matrices, rings=ring_rows, specs=specs, hashes=file_hashes(tables)))
+        notices = (
+            *(ring_leftovers(Path(rings)) if rings else ()),
+            *(spec_leftovers(Path(targets)) if targets else ()),
+        )
+        parts.append(
+            Dataset(
+                three_ports=matrices,
+                rings=ring_rows,
+                specs=specs,
+                notices=notices,
+                hashes=file_hashes(tables),
+            )
+        )
     return _joined(parts)
 
 
@@ -149,10 +161,12 @@ def dataset(
     digest = hashlib.sha256(repr(rows).encode()).hexdigest()
     path = Path(name or f"table-{digest[:6]}")
     try:
-        reading = read_tables(Source(path, demanded=True), [Sheet(path, rows)], None)
+        reading = read_tables(Source(path, demanded=True), [Sheet(path, rows, in_memory=True)], None)
     except InputError as error:
         row = "" if error.line is None or error.line < 0 else f"row {error.line}: "
         raise InputError(row + error.cause, path) from error
+    if not reading.measurements:
+        raise InputError("has no drain current; C-V and junction curves are read from files", path)
     devices, excluded, findings = select(reading.measurements, Overrides(["*"] * keep))
     if not devices:
         raise InputError(f"no device is left to use: {excluded[0].reason}; keep=True overrules this", path)

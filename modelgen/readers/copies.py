@@ -49,15 +49,20 @@ def without_copies(measurements: Sequence[Measurement]) -> tuple[list[Measuremen
 def distinct(curves: Sequence[Parasitic]) -> tuple[list[Parasitic], list[tuple[Path, str]]]:
     """C-V or junction curves without their copies in other files; and a notice for each such file."""
     first: dict[Hashable, Path] = {}
-    kept, notices = [], []
+    kept: list[Parasitic] = []
+    notices: list[tuple[Path, str]] = []
     for curve in curves:
-        values = [value for name, value in vars(curve).items() if name != "file"]
-        key = tuple(tuple(f"{x:.4g}" for x in v) if isinstance(v, np.ndarray) else v for v in values)
-        if first.setdefault((key, *_places(curve.file)), curve.file) == curve.file:
+        if first.setdefault(_content(curve), curve.file) == curve.file:
             kept.append(curve)
         else:
             notices.append((curve.file, COPY))
     return kept, notices
+
+
+def _content(curve: CvCurve | DiodeCurve) -> Hashable:
+    values = (value for name, value in vars(curve).items() if name != "file")
+    rounded = (tuple(f"{x:.4g}" for x in v) if isinstance(v, np.ndarray) else v for v in values)
+    return (*rounded, *_places(curve.file))
 
 
 def _copies(originals: dict[Curve, list[Curve]]) -> Iterator[Curve]:

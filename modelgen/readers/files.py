@@ -1,8 +1,10 @@
 """One file in; its measurements out, whatever its format."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from modelgen.constants import ROOM
@@ -15,17 +17,25 @@ from modelgen.readers.mdm.iv import header_metadata, mdm_records
 from modelgen.readers.mdm.parasitics import capacitance_names, cv_curves, diode_curves, junction_pin
 from modelgen.readers.mdm.syntax import Mdm, check_complete, read_mdm
 from modelgen.readers.networks.touchstone import is_touchstone
-from modelgen.readers.records import NoMeasurementError, Record
+from modelgen.readers.quantities import is_number
+from modelgen.readers.records import NoMeasurementError, NoVoltageError, Record
 from modelgen.readers.signs import fold
 from modelgen.readers.sources import Source
 from modelgen.readers.sweeps import curves_of
-from modelgen.readers.tables.iv import table_records
+from modelgen.readers.tables.analysers import is_easyexpert
+from modelgen.readers.tables.iv import ordered_sheets, table_records
+from modelgen.readers.tables.parasitics import parasitics
 from modelgen.readers.tables.sheets import WORKBOOKS, Sheet, read_sheets
+from modelgen.readers.tables.unknown import no_table
 from modelgen.readers.text import decode, read_bytes, read_text
 
 NO_TEMPERATURE = "no temperature is given, so 27 °C was taken; give --temp if that is wrong"
-_TABLES = (".csv", ".tsv", ".tab", *WORKBOOKS)
+_TABLES = (".csv", ".tsv", ".tab", ".mat", ".lvm", *WORKBOOKS)
 _PERHAPS_TABLES = (".txt", ".dat", ".prn", ".asc")
+_NEVER_TABLES = re.compile(
+    r"\.(?:py|m|r|c|h|sh|js|tsp|ipynb|md|rst|tex|html?|xml|svg|e?ps|pdf|json|ya?ml|toml|lib|sp|cir|net|set|mdl)"
+)
+_SAMPLE = 32_768
 _PROSE = re.compile(r"(read.?me|notes?|licen[cs]e|copying|todo|log|changes|changelog)\b", re.I)
 
 
@@ -48,22 +58,75 @@ def read_source(source: Source, temp: float | None) -> Reading:
         read_text(path)
         return _network(source.metadata(), temp)
     wanted = source.demanded or (bool(source.columns) and suffix in _PERHAPS_TABLES)
-    if suffix != ".mdm" and not wanted and not _may_be_table(path):
+    if suffix != ".mdm" and not wanted and not may_be_table(path):
         raise NoMeasurementError("is not a measurement file", path)
-    if suffix == ".mdm" or b"BEGIN_HEADER" in read_bytes(path)[:2000]:
+    if suffix == ".mdm" or b"BEGIN_HEADER" in read_bytes(path, 2000):
         return _read_mdm(read_mdm(path), source, temp)
     return read_tables(source, read_sheets(path), temp)
 
 
-def read_tables(source: Source, sheets: Sequence[Sheet], temp: float | None) -> Reading:
-    """The I-V curves in the sheets of a file, or of a table in memory."""
-    return _reading(table_records(source, sheets), source, temp)
+def read_tables(source: Source, raw: Sequence[Sheet], temp: float | None) -> Reading:
+    """The curves in the sheets of a file, or of a table in memory."""
+    sheets = ordered_sheets(source, raw)
+    records: list[Record] = []
+    others, lacking = sheets, None
+    try:
+        if "measures" not in source.said.values:
+            records, others = table_records(source, sheets)
+    except NoVoltageError as error:
+        lacking = error  # It may be a junction, or have a column that is just called "V".
+    reading = _reading(records, source, temp)
+    unread = [sheet for sheet in others if not _add_parasitics(reading, source, sheet, temp, bool(records))]
+    if records or (len(unread) < len(others) and not (lacking and unread)):
+        numeric = [
+            s.name or "a table" for s in unread if any(sum(map(is_number, r.cells)) > 1 for r in s.rows)
+        ]
+        reading.notices += [
+            f"{name!r} holds no curves that were understood, and went unused" for name in numeric
+        ]
+        return reading
+    with contextlib.suppress(NoVoltageError):
+        records = table_records(source, sheets, bare=True)[0]
+    if not records:
+        raise lacking or no_table(source, sheets, is_easyexpert(raw[0]))
+    return _reading(records, source, temp)
 
 
-def _may_be_table(path: Path) -> bool:
-    if path.suffix.lower() in _PERHAPS_TABLES:
-        return not _PROSE.match(path.stem) and "\0" not in decode(read_bytes(path)[:256])[:60]
-    return path.suffix.lower() in _TABLES
+def may_be_table(path: Path) -> bool:
+    """By its extension; or, if that says nothing, by its having lines of numbers."""
+    suffix = path.suffix.lower()
+    if suffix in _TABLES:
+        return True
+    if _PROSE.match(path.stem) or _NEVER_TABLES.fullmatch(suffix):
+        return False
+    if suffix not in _PERHAPS_TABLES and not path.is_file():
+        return False
+    text = decode(read_bytes(path, _SAMPLE))
+    if suffix in _PERHAPS_TABLES or text.startswith("MATLAB"):
+        return "\0" not in text[:60]
+    lines = (re.split(r"[,;|\s]+", line[:200].replace('"', "").strip()) for line in text.split("\n")[:500])
+    numeric = (cells for cells in lines if sum(map(is_number, cells)) >= max(2, len(cells) / 3))
+    return "\0" not in text and ("BEGIN_HEADER" in text or len(list(islice(numeric, 2))) == 2)
+
+
+def _add_parasitics(
+    reading: Reading, source: Source, sheet: Sheet, temp: float | None, is_extra: bool
+) -> bool:
+    """Whether the sheet has any. In a workbook of I-V curves, C-V sheets are an extra, and stop nothing."""
+    try:
+        found, notices = parasitics(source, sheet)
+    except InputError as error:
+        if not is_extra:
+            raise
+        found, notices = [], [f"{sheet.name}: {error.cause}"]
+    reading.notices += notices
+    for item in found:
+        curve = replace(item.curve, temp=_temperature(item.metadata, source.path, temp, reading)[0])
+        if isinstance(curve, CvCurve):
+            reading.capacitances.append(curve)
+        else:
+            reading.diodes.append(curve)
+    return bool(found)
 
 
 def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from modelgen.data.devices import Curve, Device, DeviceType, Geometry
-from modelgen.readers.names import other_words
+from modelgen.readers.names import name_of, other_words
 
 _SAME_SET_UP = 0.8
 _SAME_TEMPERATURE = 0.4
@@ -69,7 +69,7 @@ def _sites(group: Sequence[Measurement]) -> Mapping[str, Sequence[Measurement]]:
         return [word for part in m.file.absolute().parent.parts for word in other_words(part)]
 
     def names(m: Measurement) -> list[str]:
-        return [*folders(m), *other_words(m.file.stem), *other_words(m.part)]
+        return [*folders(m), *other_words(name_of(m.file)), *other_words(m.part)]
 
     def whole(m: Measurement) -> list[str]:
         return [*m.file.absolute().parts, m.part]

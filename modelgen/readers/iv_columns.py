@@ -1,6 +1,6 @@
 """The names that people give to the columns of an I-V measurement."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from modelgen.data.metadata import HEADER, PATTERN, PROJECT, Metadata
 from modelgen.errors import InputError
 from modelgen.readers.quantities import conversion
 from modelgen.readers.sources import Source
-from modelgen.readers.tables.table import Column, by_name, heading_name
+from modelgen.readers.tables.headings import Column, by_name, heading_name
 
 
 def _voltage(name: str, *terminals: str) -> Column:
@@ -29,13 +29,18 @@ def _current(name: str, *terminals: str, also: tuple[str, ...] = ()) -> Column:
 
 
 _COLUMNS = (
-    _current("id", "drain", "channel", "ch", "chan", also=("ids", "isd", "drain source current")),
+    _current(
+        "id",
+        "drain",
+        "channel",
+        also=("ids", "isd", "ich", "ichan", "drain source current", "source drain current"),
+    ),
     _current("ig", "gate", also=("igs",)),
     _current("ib", "bulk", "body", "sub", "subs", "substrate", also=("ibs",)),
-    _voltage("vg", "gate"),
+    _voltage("vg", "gate", "top gate", "front gate", "tg"),
     _voltage("vd", "drain"),
     _voltage("vs", "source"),
-    _voltage("vb", "bulk", "body", "sub", "subs", "substrate", "well", "back", "bb"),
+    _voltage("vb", "bulk", "body", "sub", "subs", "substrate", "well", "back", "bb", "bg", "back gate"),
     *(
         Column(
             f"v{pin}s",
@@ -50,7 +55,7 @@ _COLUMNS = (
     Column("l", "m", ("length", "lg", "gate length", "channel length", "ldrawn"), required=False),
     Column("nf", "", ("fingers", "nfingers"), required=False),
     Column("m", "", ("mult", "multiplier"), required=False),
-    Column("temp", "K", ("temperature", "t", "tchuck"), required=False),
+    Column("temp", "K", ("temperature", "t", "tchuck", "sample temperature", "sample temp"), required=False),
     Column("polarity", "", ("type", "device type"), required=False),
     Column("site", "", ("device", "dut", "device name", "device id"), required=False),
     Column("flavour", "", ("flavor", "device flavour", "device flavor"), required=False),
@@ -59,21 +64,38 @@ _COLUMNS = (
     Column("rad", "ohm", required=False),
     Column("reverse", "", ("reversed",), required=False),
     Column("compliance", "A", required=False),
+    Column("status", required=False),
 )
 
 
-_USUAL = by_name(_COLUMNS)
+USUAL_NAMES = by_name(_COLUMNS)
 
 
 def iv_names(source: Source) -> Mapping[str, Column]:
     """``iv_columns`` by each of their names."""
-    return by_name(iv_columns(source)) if source.columns or source.units else _USUAL
+    return by_name(iv_columns(source)) if source.columns or source.units else USUAL_NAMES
 
 
 def iv_columns(source: Source) -> list[Column]:
     """The usual columns, with those that the project names in their place."""
+    return _mapped(source, _COLUMNS)
+
+
+def bare_columns(source: Source) -> list[Column]:
+    """As ``iv_columns``, with the headings of a lone source meter, which name no terminal."""
+    current, *others = _COLUMNS
+    voltage = Column("v", "V", ("voltage", "volt", "volts", "u", "bias"), required=False)
+    return _mapped(source, [replace(current, aliases=(*current.aliases, "i", "current")), voltage, *others])
+
+
+def described_columns(source: Source, own: Sequence[Column]) -> list[Column]:
+    """The columns of another kind of measurement, and those that give voltages or describe the device."""
+    return _mapped(source, [*own, *(column for column in _COLUMNS if column.unit != "A")])
+
+
+def _mapped(source: Source, columns: Sequence[Column]) -> list[Column]:
     mapped, usual = [], []
-    for column in _COLUMNS:
+    for column in columns:
         unit, heading = source.units.get(column.name, ""), source.columns.get(column.name)
         if unit and not conversion(unit, column.unit):
             raise InputError(

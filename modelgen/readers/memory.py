@@ -9,7 +9,13 @@ from modelgen.errors import InputError
 from modelgen.readers.project import ColumnName
 from modelgen.readers.tables.sheets import Row
 
-_ARGUMENTS = (*get_args(ColumnName), "vgs", "vds", "vbs", "compliance")
+_ARGUMENTS = (
+    *(name for name in get_args(ColumnName) if name not in ("v", "i", "c")),
+    "vgs",
+    "vds",
+    "vbs",
+    "compliance",
+)
 _UNITS = {"temp": " (K)", "w": " (m)", "l": " (m)"}
 """Of arguments whose bare numbers would mean something else, or be refused, in a file."""
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.metadata import Metadata
@@ -42,6 +43,11 @@ _BIAS = re.compile(
 )
 _USUAL_CELSIUS = (20, 30)
 _COLDEST_CHUCK = 65
+
+
+def name_of(file: Path) -> str:
+    """A file's name without its extension. In ``nfet_Vd_0.05V``, what follows the point is none."""
+    return file.name if file.suffix[1:2].isdigit() else file.stem
 
 
 @lru_cache(maxsize=64)  # Every file asks about the same few folders.

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
+from statistics import median
 
 from modelgen.data.metadata import PATTERN, VOLTAGES, Metadata
+from modelgen.readers.names import name_of
 from modelgen.readers.quantities import conversion, quantity
 from modelgen.readers.type_labels import parse_type
 
@@ -77,7 +79,7 @@ def parse_pattern(text: str) -> NamePattern:
 
 def guess_pattern(paths: Sequence[Path]) -> str | None:
     """A pattern for the two numbers in the names that are most likely a width and a length."""
-    for names in ([path.stem for path in paths], [path.absolute().parent.name for path in paths]):
+    for names in ([name_of(path) for path in paths], [path.absolute().parent.name for path in paths]):
         pieces = [re.split(r"(\d+(?:[.p]\d+)?)", name) for name in names]
         first = pieces[0]
         places = range(1, len(first), 2)
@@ -94,18 +96,39 @@ def guess_pattern(paths: Sequence[Path]) -> str | None:
             chosen = varied if len(varied) == 2 else free[-2:]
             if len(chosen) < 2 or len(free) > 4 or not set(varied) <= set(chosen):
                 continue
+            if chosen[1] != chosen[0] + 2 or not re.fullmatch(
+                r"(?:[un]m?)?[-_x ,]+", first[chosen[0] + 1], re.I
+            ):
+                continue
             marked = dict(zip("wl", chosen, strict=True))
         parts = [*first[: max(marked.values()) + 1]]
         for k in range(1, len(parts), 2):
             parts[k] = "*" if any(len(p) > k and p[k] != first[k] for p in pieces) else parts[k]
+        # A length in the hundreds is in nanometres, unless the widths are as large.
+        sizes = {
+            key: median(float(p[k].replace("p", ".")) for p in pieces if len(p) > k)
+            for key, k in marked.items()
+        }
         for key, k in marked.items():
-            parts[k] = f"{{{key}:{'nm' if re.match('nm?(?![a-z])', first[k + 1], re.I) else 'um'}}}"
+            is_long = key == "l" and sizes["l"] > max(100, sizes["w"]) and not first[k + 1].startswith("u")
+            parts[k] = (
+                f"{{{key}:{'nm' if is_long or re.match('nm?(?![a-z])', first[k + 1], re.I) else 'um'}}}"
+            )
         if len({p[0] for p in pieces}) > 1:
             parts[0] = re.split(r"[-_ ](?=.)", parts[0])[-1] if len(parts[0]) < 3 else parts[0][-1:]
         pattern = "".join(parts)
         if not re.search(r"""['"\\]""", pattern) and pattern.count("{") == pattern.count("}") == 2:
             return pattern
     return None
+
+
+def is_convincing(pattern: str, paths: Sequence[Path]) -> bool:
+    """Whether a guessed pattern's two numbers are called W and L, or are a pair that varies."""
+    found = [parse_pattern(pattern).read(path.absolute().as_posix()) for path in paths]
+    sizes = {(m.number("w") or 0, m.number("l") or 0) if m else (0, 0) for m in found}
+    is_named = all(re.search(rf"(?<![a-z]){key}[a-z]*[-_= ]?\{{{key}", pattern, re.I) for key in "wl")
+    is_pair = re.search(r"\}(?:[un]m?)?[-_x ]\{", pattern, re.I) and len(sizes) > 1
+    return bool(is_named or is_pair) and all(w > 0 and 0 < l < 1e-3 for w, l in sizes)
 
 
 def _field(inside: str) -> _Field:

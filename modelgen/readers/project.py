@@ -35,6 +35,9 @@ ColumnName = Literal[
     "ras",
     "rad",
     "reverse",
+    "v",
+    "i",
+    "c",
 ]
 Role = Literal["device", "open", "short", "input-lead", "output-lead", "lead-open", "swapped"]
 
@@ -131,6 +134,7 @@ class Entry(Strict):
     site: Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)] | None = None
     device: Annotated[str, AfterValidator(_type_label)] | None = None
     role: Role | None = None
+    measures: Literal["cgg", "cgc", "cgb", "cj", "diode"] | None = None
     vg: _Voltage | None = None
     vd: _Voltage | None = None
     vs: _Voltage | None = None
@@ -160,6 +164,7 @@ class Entry(Strict):
             "role",
             "compliance",
             "discrete",
+            "measures",
         )
         extras = Metadata(extras={name.lower(): value for name, value in self.extras.items()})
         kind = label_metadata(self.device or "", PROJECT)

@@ -34,7 +34,7 @@ _SCALES = {"c": ZERO_CELSIUS, "degc": ZERO_CELSIUS, "celsius": ZERO_CELSIUS, "k"
 _CELL = re.compile(
     r"(?:(?P<status>[A-Z])\s+|(?P<flag>[NTCX])(?=[-+]))?(?P<sign>[-+]?)\s*"
     r"(?P<digits>[.,]?\d(?:[\d.,'’]|[ \u202f](?=\d{3}(?!\d)))*)"
-    r"(?:[eEdD](?P<exponent>[-+]?\d{1,4}))?\s*(?P<unit>[^\W\d][^\W\d]*|[°º%℃]\s?[^\W\d]*)?"
+    r"(?:[eEdD](?P<exponent>[-+]?\d{1,4}))?\s*(?P<unit>[^\W\d][^\W\d]*(?:(?<=m)\^?2)?|[°º%℃]\s?[^\W\d]*)?"
 )
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([,'’ \u202f])\d{3}(\1\d{3})*(\.\d*)?"),
@@ -55,6 +55,10 @@ def conversion(written: str, unit: str) -> tuple[int, float] | None:
     if unit in ("", "%"):
         return (0, 0.0) if word in ("", "-", "1", "x", unit) else None
     word = re.sub("microns?", "um", word)
+    if unit == "m2":
+        side = re.fullmatch(r"(.*m)(?:\^?2|²)", word)
+        scale = side and ((-2, 0.0) if side[1] == "cm" else conversion(side[1], "m"))
+        return (2 * scale[0], 0.0) if scale else None
     named = re.fullmatch(f"(.*?)(?:{_SPELLINGS.get(unit, re.escape(unit.lower()))})", word)
     if named and named[1] == "m" and (unit == "Hz" or (unit == "ohm" and written.startswith("M"))):
         return 6, 0.0

@@ -9,10 +9,16 @@ from modelgen.data.metadata import Metadata
 from modelgen.errors import InputError
 
 CURRENTS = ("id", "ig", "ib")
+IN_A_PROJECT = "under [[data]] in a project (modelgen init drafts one)"
+EXAMPLE_BIAS = {"vg": "1.8 V", "vd": "50 mV"}
 
 
 class NoMeasurementError(InputError):
     """The file is sound, but is not a measurement that modelgen uses. In a folder it is skipped."""
+
+
+class NoVoltageError(InputError):
+    """A table has a drain current, but nothing gives its gate or its drain voltage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,4 +50,10 @@ class Record:
 def missing_voltage(name: str) -> str:
     """The cause to give when a file has no gate or no drain voltage."""
     terminal = "gate" if name == "vg" else "drain"
-    return f"gives no {terminal} voltage; add a column {name}, or give {name} or columns in a project TOML"
+    bias = EXAMPLE_BIAS[name]
+    return (
+        f"gives no {terminal} voltage; if it was held, put {name.title()}={bias.replace(' ', '')} "
+        "in the file's name "
+        f'or give {name} = "{bias}" {IN_A_PROJECT}; if a column has it, give columns = '
+        f'{{ {name} = "its heading" }} there'
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 from modelgen.constants import ROOM
 from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring, with_diffusion
+from modelgen.readers.tables.leftovers import table_leftovers
 from modelgen.readers.tables.table import Column, Table, read_table
 from modelgen.readers.type_labels import parse_type
 from modelgen.readers.waveform import NoOscillation, capture_period
@@ -28,7 +29,7 @@ _NUMBERS = (
     _optional("nfn", "", "nmos fingers"),
     _optional("nfp", "", "pmos fingers"),
     _optional("diffusion", "m", "ldiff"),
-    _optional("load", "F", "wire", "wire load", "cload", "cwire", "cl"),
+    _optional("load", "F", "wire", "wire load", "cload", "cwire", "cl", "load cap", "load capacitance"),
     _optional("fanout", "", "fo"),
     _optional("temp", "K", "temperature", "t"),
     _optional("divider", "", "divide", "divide by", "division", "divider ratio"),
@@ -65,6 +66,11 @@ def read_rings(path: Path, temp: float | None = None) -> list[MeasuredRing]:
         except ValueError as error:
             raise table.error(str(error), k) from error
     return rings
+
+
+def ring_leftovers(path: Path) -> list[str]:
+    """Notices of what a ring table states and ``read_rings`` does not use."""
+    return table_leftovers(read_table(path, (*_NUMBERS, *_TEXTS)), (*_NUMBERS, *_TEXTS))
 
 
 def _ring(row: Mapping[str, float], temp: float) -> Ring:

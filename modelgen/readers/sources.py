@@ -4,14 +4,14 @@ import glob
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 
 from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, PATTERN, PROJECT, Metadata
 from modelgen.errors import InputError
 from modelgen.readers import limits
 from modelgen.readers.given import Given
-from modelgen.readers.names import name_metadata, site_in
+from modelgen.readers.names import name_metadata, name_of, site_in
 from modelgen.readers.patterns import NamePattern, parse_pattern
 from modelgen.readers.project import Entry, FitSettings, TypeSettings, read_project
 from modelgen.readers.type_labels import flavour_in
@@ -35,7 +35,7 @@ class Source:
     stated: Metadata = field(default_factory=Metadata)
     """What the project says."""
     patterns: tuple[NamePattern, ...] = ()
-    """Of ``--names`` or the project. The first that matches counts."""
+    """Of ``--names`` or the project. Where several give a value, the first counts."""
     defaults: Metadata = field(default_factory=Metadata)
     """What the options say of files that do not say it themselves."""
     sheet: str = ""
@@ -56,13 +56,13 @@ class Source:
     def matched(self) -> Metadata | None:
         """What a pattern reads from the path; None if none matches."""
         path = Path(os.path.abspath(self.path)).as_posix()  # noqa: PTH100 (a link keeps its own name)
+        found: list[Metadata] = []
         for pattern in self.patterns:
             try:
-                if found := pattern.read(f"{path}/{self.sheet}" if self.sheet else path):
-                    return found
+                found += filter(None, [pattern.read(f"{path}/{self.sheet}" if self.sheet else path)])
             except ValueError as error:
                 raise InputError(f"{error} in the pattern {pattern.text!r}", self.path) from error
-        return None
+        return reduce(Metadata.over, found) if found else None
 
     @cached_property
     def said(self) -> Metadata:
@@ -202,10 +202,9 @@ def _is_ignored(name: str) -> bool:
 
 def _named(file: Path, root: Path) -> Metadata:
     """The nearest name wins. Of the folders above the one that was given, only the closest count."""
-    metadata = name_metadata(file.stem, FILE_NAME).over(
-        Metadata.of(FILE_NAME, {"site": site_in(file.stem) or None})
-    )
-    top, names = Path(os.path.abspath(root)), [file.stem]  # noqa: PTH100
+    name = name_of(file)
+    metadata = name_metadata(name, FILE_NAME).over(Metadata.of(FILE_NAME, {"site": site_in(name) or None}))
+    top, names = Path(os.path.abspath(root)), [name]  # noqa: PTH100
     for depth, folder in enumerate(file.parents):
         if depth >= _NEAR_FOLDERS and not folder.is_relative_to(top):
             # A part of a cool-down's folder, given alone, was still measured cold.

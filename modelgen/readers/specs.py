@@ -9,6 +9,7 @@ from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.specs import UNITS, Spec
 from modelgen.readers.quantities import decimal_mark, quantity, unit_of
+from modelgen.readers.tables.leftovers import table_leftovers
 from modelgen.readers.tables.table import Column, plain_name, read_table
 from modelgen.readers.type_labels import parse_type
 
@@ -51,6 +52,11 @@ def read_specs(path: Path, temp: float | None = None) -> list[Spec]:
         except ValueError as error:
             raise table.error(str(error), row) from error
     return specs
+
+
+def spec_leftovers(path: Path) -> list[str]:
+    """Notices of what a table of specs states and ``read_specs`` does not use."""
+    return table_leftovers(read_table(path, _COLUMNS), _COLUMNS)
 
 
 def _spec(mark: str | None, cells: Mapping[str, str], numbers: Mapping[str, float]) -> Spec:

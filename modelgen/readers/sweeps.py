@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Curve, Terminal
+from modelgen.readers.read_back import flicker, held_level, skipped_points
 from modelgen.readers.records import NoMeasurementError, Record
 
 _TERMINALS: tuple[Terminal, ...] = ("vg", "vd", "vb")
@@ -15,6 +17,7 @@ _STEADY, _JITTER = 1e-4, 2e-3
 _FEWEST_POINTS = 3
 _SHORT_SWEEP = 6
 _AGREEMENT = 0.05
+_SKIPPED = "rows of zeros, which stand for skipped points, were dropped"
 
 _Sweep = tuple[int, Indices]
 """The swept terminal's place in ``_TERMINALS``, and the points."""
@@ -22,6 +25,7 @@ _Sweep = tuple[int, Indices]
 
 def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], list[str]]:
     """The curves of a record whose signs are folded, and what the user should know of them."""
+    record = _without_skipped(record)
     bias: Floats = np.round(np.column_stack([record.values[name] for name in _TERMINALS]), 9) + np.float64(0)
     sweeps = _marked(bias, record.blocks) or _found(bias)
     if len(bias) < _FEWEST_POINTS and record.maybe_cut:
@@ -29,7 +33,10 @@ def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], li
     if not sweeps:
         cause = "holds no sweep: three or more points with one voltage varied and the others held"
         raise NoMeasurementError(cause, record.file)
-    notices = _check_end(record, bias, sweeps)
+    notices = [
+        *(notice for notice in record.notices if notice == _SKIPPED),
+        *_check_end(record, bias, sweeps),
+    ]
     if sum(len(points) for _, points in sweeps) < len(bias):
         notices.append("points that belong to no sweep were left out")
     curves, columns = [], {**record.values, **dict(zip(_TERMINALS, bias.T, strict=True))}
@@ -38,6 +45,21 @@ def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], li
             _restore_signs(bias[:, 0], record.values["id"], points)
         curves.append(_curve(record, columns, _TERMINALS[swept], points, notices))
     return curves, list(dict.fromkeys(notices))
+
+
+def _without_skipped(record: Record) -> Record:
+    skipped = skipped_points(record.values)
+    if record.blocks or not skipped.any():
+        return record
+    values = {name: column[~skipped] for name, column in record.values.items()}
+    is_cut = record.maybe_cut and not skipped[-1]
+    return replace(
+        record,
+        values=values,
+        lines=record.lines[~skipped],
+        maybe_cut=is_cut,
+        notices=[*record.notices, _SKIPPED],
+    )
 
 
 def _marked(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
@@ -59,8 +81,9 @@ def _found(bias: Floats) -> list[_Sweep]:
     wander = np.sort(np.abs(np.diff(bias, axis=0)), axis=1)[:, 1]
     wander = wander[wander <= 2 * _JITTER]
     jitter = float(np.clip(5 * np.percentile(wander, 70) if len(wander) else 0, _STEADY, _JITTER))
-    levels = np.column_stack([_levels(column, jitter) for column in bias.T])
-    runs = _runs(bias, jitter)
+    flickers = np.maximum(jitter, 1.01 * flicker(bias))
+    levels = np.column_stack([_levels(column, own) for column, own in zip(bias.T, flickers, strict=True)])
+    runs = _runs(bias, float(flickers.max()))
     in_runs = sum(len(points) for _, points in runs)
     if in_runs < 0.9 * len(bias) or in_runs < _SHORT_SWEEP * len(runs):
         everything = np.arange(len(bias))
@@ -132,7 +155,7 @@ def _check_end(record: Record, bias: Floats, sweeps: Sequence[_Sweep]) -> list[s
     jumps = size[last] > 8 * size[:last].max() and size[last] > 0.1
     if record.maybe_cut and (is_short or jumps):
         raise record.error("the file is truncated: it ends in the middle of a sweep", last)
-    flagged = any("flagged" in notice for notice in record.notices)
+    flagged = any("flagged" in notice or "skipped" in notice for notice in record.notices)
     notice = "the last sweep is shorter than the others; the file may be truncated"
     return [notice] if is_short and not flagged else []
 
@@ -168,7 +191,9 @@ def _curve(
         values = _averaged(record, columns, swept, points, notices)
     for name in _TERMINALS:
         if name != swept and len(set(values[name].tolist())) > 1:
-            values[name] = np.full(len(values[name]), np.median(values[name]))
+            level, drifts = held_level(values[name])
+            values[name] = np.full(len(values[name]), level)
+            notices += [f"{name} drifts by more than 2 % within a sweep; its median was used"] * drifts
     vg, vd, vb, current = (values[name] for name in (*_TERMINALS, "id"))
     return Curve(
         swept,
@@ -207,7 +232,11 @@ def _averaged(
         if len(turns) != 1 and not _is_noise(current):
             twins = points[inverse == inverse[np.argmax(scatter)]]
             cause = f"repeats the bias of line {record.lines[twins[0]]} with another current"
-            raise record.error(f"{cause}; is a column missing for a voltage or the device?", int(twins[-1]))
+            raise record.error(
+                f"{cause}; is a column missing for a voltage or the device? Give it as columns = "
+                f'{{ vb = "its heading" }} or {{ site = ... }} in a project',
+                int(twins[-1]),
+            )
         notices.append("the two halves of a double sweep differ by more than 5 %; their mean was used")
     elif len(turns) != 1 and np.mean(counts > 1) > 0.5:
         notices.append("repeated sweeps were averaged")

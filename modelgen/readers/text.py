@@ -17,15 +17,16 @@ _SAMPLE = 4096
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a regular file that is within the size limit."""
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """The content of a regular file that is within the size limit; or its first ``most`` bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError("is a folder" if stat.S_ISDIR(status.st_mode) else "is not a regular file", path)
-        if status.st_size > limits.MAX_FILE_BYTES:
+        if most < 0 and status.st_size > limits.MAX_FILE_BYTES:
             raise InputError(f"is larger than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB", path)
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(most)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from error
 

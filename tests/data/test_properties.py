@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from data.lab import NAME, assert_holds, easyexpert, mdm, points, project, table, workbook, write
+from data.test_layouts import BIAS, GATE, SAME, matlab
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -68,6 +69,36 @@ def test_instrument_files_round_trip(form, measurement):
 
 
 @quick
+@given(measurements(), st.sampled_from(ENCODINGS), st.data())
+def test_columns_of_curves_round_trip(measurement, encoding, data):
+    rows, size, sign = measurement
+    grid = sign * np.array(rows).reshape(-1, size, 4)
+    separator, mark = data.draw(st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|."]))
+    gate = data.draw(st.sampled_from(["VG", "Vg_src", "V_gate (V)", "gateVoltageSet"]))
+    heading = data.draw(st.sampled_from(["VD={}", "Id (Vds = {} V)", "I_channel @ V_drain={}", "Id_Vd{}V"]))
+    header = separator.join([gate, *(heading.format(f"{curve[0, 1]:g}") for curve in grid)])
+    status = data.draw(st.sampled_from([(), ("N",)]))
+    body = [(grid[0, k, 0], *(c for i in grid[:, k, 3] for c in (*status, i))) for k in range(size)]
+    block = table(body, header, separator)
+    text = f"# Vback={grid[0, 0, 2]:g}V\nID\n{block}\nIS\n{block}"
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(folder), NAME, text.replace(".", mark).encode(encoding))
+        check(Path(folder), rows, sign)
+
+
+@settings(quick, max_examples=15)
+@given(measurements(), st.booleans(), st.booleans(), st.booleans())
+def test_matlab_files_round_trip(measurement, compress, turned, in_struct):
+    rows, size, sign = measurement
+    grid = sign * np.array(rows).reshape(-1, size, 4)
+    current = grid[..., 3].T if turned else grid[..., 3]
+    variables = {"Vg": grid[0, :, 0], "Vd": grid[:, 0, 1], "Vb": grid[0, 0, 2], "Id": current}
+    content = matlab(compress, **({"fet": variables} if in_struct else variables))
+    with tempfile.TemporaryDirectory() as folder:
+        check(write(Path(folder), f"{NAME}.mat", content), rows, sign)
+
+
+@quick
 @given(
     st.integers(100, 10**5),
     st.integers(20, 10**4),
@@ -97,6 +128,11 @@ SAMPLES = {
     "lab.toml": 'format = 1\n[[data]]\nfiles = "*.csv"\nw = "1u"\nl = 1e-6\n'
     'columns = {vg = "Vg"}\n[fit]\nfix.a0 = 1\n',
     "book.xlsx": None,
+    "blocks.txt": SAME["blocks with status letters"],
+    "origin.dat": SAME["origin"],
+    "nmos_cv.csv": table(zip(BIAS, GATE["dsb"], strict=True), "Area = 9 um2\nBias (V),Cp (pF)"),
+    "cells.mat": SAME["matlab cells"][:128].replace(SAME["matlab cells"][20:116], b" " * 96)
+    + SAME["matlab cells"][128:],
 }
 PIECES = [
     b"",
@@ -121,7 +157,7 @@ EDITS = st.tuples(
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@settings(quick, max_examples=60)
+@quick
 @given(st.lists(EDITS, min_size=1, max_size=3))
 def test_damaged_files_give_only_clean_errors(name, edits):
     with tempfile.TemporaryDirectory() as folder:
@@ -130,7 +166,7 @@ def test_damaged_files_give_only_clean_errors(name, edits):
         if SAMPLES[name] is None:
             content = workbook(path, {"a": [("Vg", "Vd", "Vb", "Id"), *points()]}).read_bytes()
         else:
-            content = SAMPLES[name].encode()
+            content = SAMPLES[name] if isinstance(SAMPLES[name], bytes) else SAMPLES[name].encode()
         for place, length, piece in edits:
             start = int(place * len(content))
             content = content[:start] + piece + content[start + length :]

@@ -1,8 +1,10 @@
 """``modelgen inspect``."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -27,13 +29,19 @@ def inspect(
     strict: Strict = False,
     keep: Keep = None,
     exclude: Exclude = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Folder for a page of the curves as read.")
+    ] = None,
 ) -> None:
     """List the devices, sweeps and temperatures found, and what a fit would want besides."""
     from modelgen.data.per_type import plain_types
     from modelgen.flows.inspect import inspect
+    from modelgen.output import plain as plain_json
 
     found = inspect(
         data,
+        out=out,
         temp=kelvin(temp),
         w=optional_number(w, "--w"),
         l=optional_number(l, "--l"),
@@ -43,6 +51,9 @@ def inspect(
         keep=keep or (),
         exclude=exclude or (),
     )
+    if as_json:
+        print(json.dumps(plain_json(found.to_json()), indent=1))
+        return
     if found.data.devices:
         _print_devices(found.data.devices)
         _print_sweeps(found.data.devices)
@@ -56,9 +67,20 @@ def inspect(
         )
         for want in wants:
             print(f"  has   {want.what}" if want.present else f"  lacks {want.what}, for {want.purpose}")
-    for excluded in found.data.excluded:
-        console().print(f"excluded: {excluded.file}: {excluded.reason}", soft_wrap=True)
+    _print_excluded(found.data)
     print_notices(found.data.notices)
+    if found.report:
+        print(f"curves: {found.report}")
+
+
+def _print_excluded(data: "Dataset") -> None:
+    """Each reason once, with its files."""
+    files = defaultdict(list)
+    for item in data.excluded:
+        files[item.reason].append(item.file)
+    for reason, (first, *rest) in files.items():
+        names = [str(first), *(file.name if file.parent == first.parent else str(file) for file in rest)]
+        console().print(f"excluded: {', '.join(names)}: {reason}", soft_wrap=True)
 
 
 def _print_devices(devices: Sequence["Device"]) -> None:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.readers.quantities import is_number, quantity
+from modelgen.readers.tables.headings import Column, match_heading
 from modelgen.readers.tables.sheets import Row, Sheet
-from modelgen.readers.tables.table import Column, match_heading
 
 _EASYEXPERT_KEYS = ("setuptitle", "primitivetest", "applicationtest", "testparameter", "dataname")
 _CONSTANT = ("common", "voltage bias")
@@ -22,8 +22,17 @@ def plain_sheets(sheets: Sequence[Sheet], names: Mapping[str, Column]) -> list[S
     settings = next((sheet for sheet in sheets if sheet.name.lower() == "settings"), None)
     if settings is None:
         return list(sheets)
-    notes = _keithley_notes(settings, names)
-    return [replace(s, rows=[*notes, *map(_short_digits, s.rows)]) for s in sheets if s is not settings]
+    return [
+        replace(s, rows=[*_keithley_notes(_of_run(settings, s.name), names), *map(_short_digits, s.rows)])
+        for s in sheets
+        if s is not settings
+    ]
+
+
+def _of_run(settings: Sheet, name: str) -> Sheet:
+    """The settings from the title of a run on. Each run has a sheet of that name."""
+    titles = (k for k, row in enumerate(settings.rows) if row.text.replace(" ", "") == name.replace(" ", ""))
+    return replace(settings, rows=settings.rows[next(titles, 0) :])
 
 
 def is_easyexpert(sheet: Sheet) -> bool:
@@ -116,7 +125,7 @@ def _number(sheet: Sheet, row: Row | None, index: int, default: float = math.nan
 
 
 def _keithley_notes(settings: Sheet, names: Mapping[str, Column]) -> list[Row]:
-    """The constant voltages and the drain's compliance of the latest run, as title rows."""
+    """The constant voltages and the drain's compliance of the first run listed, as title rows."""
     table = {row.cells[0].lower(): row.cells[1:] for row in reversed(settings.rows)}
     keys = "device terminal", "name", "forcing function", "start/level", "compliance"
     notes = []

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from modelgen.errors import InputError
 from modelgen.readers import limits
+from modelgen.readers.tables.matlab import is_matlab, matlab_tables
 from modelgen.readers.text import read_bytes, read_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -48,6 +49,11 @@ class Sheet:
     """Of a workbook's sheet."""
     complete: bool = True
     """False for text whose last line has no line end, and so may have been cut."""
+    in_memory: bool = False
+    is_grid: bool = False
+    """Its cells were never joined by a separator, so none can have slipped into the wrong column."""
+    notices: tuple[str, ...] = ()
+    """Of what was assumed or left out while its rows were put in order."""
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"sheet {self.name!r}: {cause}" if self.name else cause, self.path, line)
@@ -58,7 +64,13 @@ def read_sheets(path: Path) -> list[Sheet]:
     content = read_bytes(path)
     if content.startswith(_WORKBOOK_MARKS):
         sheets = _workbook(path, content)
+    elif is_matlab(path, content):
+        tables = matlab_tables(path, content)
+        sheets = [Sheet(path, _rows(path, enumerate(rows, 1)), name, is_grid=True) for name, rows in tables]
+        if not sheets:
+            raise InputError("the MATLAB file has no vectors or matrices of real numbers", path)
     else:
+        _check_size(path, content)
         text = read_text(path)
         sheets = [Sheet(path, _rows(path, _split(path, text)), complete=text.endswith("\n"))]
     if not any(sheet.rows for sheet in sheets):
@@ -79,9 +91,25 @@ def _rows(path: Path, lines: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
     return rows
 
 
-def _split(path: Path, text: str) -> Iterable[tuple[int, Iterable[str]]]:
-    if text.count("\n") > 2 * limits.MAX_POINTS:
+def _check_size(path: Path, content: bytes) -> None:
+    """Count before decoding and splitting, which take a hundred times the time and the memory."""
+    end = b"\n" if b"\n" in content else b"\r"
+    lines = content.count(end)
+    if limits.MAX_POINTS < lines <= 2 * limits.MAX_POINTS:
+        lines -= content.count(end + end) + content.count(b"\n\r\n")
+    if lines > limits.MAX_POINTS:
         raise InputError(f"has more than the limit of {limits.MAX_POINTS:,} rows", path)
+    if (
+        len(content) > limits.MAX_CELLS
+        and max(map(content.count, (b",", b";", b"\t", b"|"))) > limits.MAX_CELLS
+    ):
+        raise InputError(f"has more than the limit of {limits.MAX_CELLS:,} cells", path)
+    step = limits.MAX_LINE
+    if any(content.find(end, k, k + step) < 0 for k in range(0, len(content) - step, step)):
+        raise InputError(f"has a line of more than the limit of {step:,} characters", path)
+
+
+def _split(path: Path, text: str) -> Iterable[tuple[int, Iterable[str]]]:
     lines = text.split("\n")
     separator = _separator(lines)
     for number, line in enumerate(lines, 1):
@@ -127,7 +155,9 @@ def _workbook(path: Path, content: bytes) -> list[Sheet]:
                     f"sheet {name!r} has more than the limit of {limits.MAX_CELLS:,} cells", path
                 )
             cells = enumerate(sheet.to_python(), sheet.start[0] + 1 if sheet.start else 1)
-            sheets.append(Sheet(path, _rows(path, ((n, map(_cell, row)) for n, row in cells)), name))
+            sheets.append(
+                Sheet(path, _rows(path, ((n, map(_cell, row)) for n, row in cells)), name, is_grid=True)
+            )
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine's Rust code is not an Exception.

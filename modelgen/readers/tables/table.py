@@ -11,62 +11,30 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.errors import InputError
 from modelgen.readers.quantities import conversion, decimal_mark, is_number, quantity, unit_of
+from modelgen.readers.tables.headings import Column, Heading, by_name, match_heading, plain_name, readings
 from modelgen.readers.tables.sheets import Row, Sheet, read_sheets
 
-_COMMENTS = ("#", "!", "//", "%", "*")
-_MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none")
-_BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_/,.-]+)")
+__all__ = [
+    "Column",
+    "Table",
+    "find_tables",
+    "is_comment",
+    "missing_columns",
+    "plain_name",
+    "read_numbers",
+    "read_table",
+]
+
+COMMENTS = ("#", "!", "//", "%", "*")
+MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-nan", "<na>")
 _STATEMENT = re.compile(r"[^\W\d]\w* ?=")
-_LONGEST_HEADING = 200
-_WORD = re.compile(r"(?:[Ss][Mm][Uu]|[Cc][Hh])\d|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
-_SET = (
-    "src",
-    "set",
-    "setpoint",
-    "force",
-    "forced",
-    "applied",
-    "programmed",
-    "prog",
-    "bias",
-    "sweep",
-    "swept",
-)
-_READ = ("meas", "measured", "read", "reading", "readback", "rb", "mon", "sense", "actual", "mean", "avg")
-_FILLERS = re.compile(
-    r"smu[ab\d]?|ch\d|data|vals?|values?|list|array|arr|vec|raw|const|constant|fixed|chuck|sample|abs"
-)
+_SETTING = re.compile(r"(?:v_?[gdsb][a-z]{0,7}|temp[a-z]*|[wl]|width|length)(?: ?[(\[].*)?:?", re.I)
+"""The name in a row such as ``VD,0.05`` between blocks."""
+_NAMING = ("name", "site", "die")
+_SPREADSHEET_ERRORS = ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "##")
+_NOT_NEEDED = ("ig", "ib", "compliance", "status", "frequency")
 LARGEST_BARE_LENGTH = 0.01
 """A larger length without a unit was not meant in metres."""
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column to look for. Names match whatever their case, spaces and punctuation."""
-
-    name: str
-    unit: str = ""
-    """The SI unit wanted: V, A, s, F, Hz, ohm, S, m or K; empty for plain numbers and for text."""
-    aliases: tuple[str, ...] = ()
-    required: bool = True
-    """The column must be there, and have a value in every row."""
-    assume: str = ""
-    """The unit when the file gives none: by default the SI unit, but °C for a temperature."""
-    only_aliases: bool = False
-    """The file's heading is one of ``aliases``, and not ``name``."""
-
-
-@dataclass(frozen=True)
-class Heading:
-    """Where a column was found, and the unit that its heading gives."""
-
-    column: Column
-    index: int
-    text: str
-    unit: str = ""
-    rank: int = 0
-    """0 if it is just the column's name; more, the more words were passed over, as in ``Vg_set``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +89,7 @@ class Table:
 
     def _number(self, heading: Heading, cell: str, row: int, default: float, mark: str | None) -> float:
         column = heading.column
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             if column.required:
                 raise self.error(f"{heading.text} has no value; the row may be truncated", row)
             return default
@@ -173,7 +141,7 @@ def read_numbers(path: Path, columns: Sequence[Column]) -> Table:
     headings = {}
     for k, column in enumerate(columns[: len(first.cells)]):
         cell = above[k] if len(above) == len(first.cells) else ""
-        units = [cell, *(unit for _, unit, _ in _readings(cell))]
+        units = [cell, *(unit for _, unit, _ in readings(cell))]
         unit = next((u for u in units if u and conversion(u, column.unit)), "")
         headings[column.name] = Heading(column, k, f"column {k + 1}", unit)
     return _table(sheet, first, headings, sheet.rows[:start], sheet.rows[start:])
@@ -196,7 +164,7 @@ def find_tables(sheet: Sheet, columns: Sequence[Column]) -> list[Table]:
         ]
         headings = _checked(sheet, header, found)
         if body and (with_units := _with_unit_row(headings, body[0])):
-            headings, body = with_units, body[1:]
+            headings, body = with_units, [row for row in body if row.cells != body[0].cells]
         tables.append(_table(sheet, header, headings, above, body))
         above = [note for note in tables[-1].notes if note.line > tables[-1].rows[-1].line]
     return tables
@@ -210,68 +178,6 @@ def missing_columns(sheets: Sequence[Sheet], columns: Sequence[Column]) -> Input
         c.name + (f" (or {', '.join(c.aliases[:3])})" if c.aliases else "") for c in _lacking(found, columns)
     ]
     return sheet.error(f"no column {'; no column '.join(names)}", row.line)
-
-
-def plain_name(text: str) -> str:
-    """``V_GS`` as ``vgs``."""
-    return re.sub(r"[\W_]", "", text.lower())
-
-
-def match_heading(cell: str, names: Mapping[str, Column], index: int = 0) -> Heading | None:
-    """The column, of those in ``by_name``'s mapping, that a header's cell names."""
-    for name, unit, certain in _readings(cell):
-        column = names.get(name)
-        # One letter with a unit of another kind is another quantity: "T (s)" is no temperature.
-        if column and (not unit or conversion(unit, column.unit) or (certain and len(name) > 1)):
-            return Heading(column, index, cell, unit)
-    for name, unit, certain in _spellings(cell):
-        core, rank = _core(name)
-        column = names.get(core) if rank and len(core) > 1 else None
-        if column and column.unit and (not unit or conversion(unit, column.unit) or certain):
-            return Heading(column, index, cell, unit, rank)
-    return None
-
-
-def _core(name: str) -> tuple[str, int]:
-    """A name without the words that scripts add to it, and its ``Heading.rank``.
-
-    A voltage as it was set is better than one that was read back, which wanders.
-    """
-    words = [word.lower() for word in _WORD.findall(name)]
-    kept = [word for word in words if word not in _SET and word not in _READ and not _FILLERS.fullmatch(word)]
-    worse = _SET if "".join(kept).startswith("i") else _READ
-    rank = 3 if "abs" in words else 2 if set(words) & set(worse) else int(len(kept) < len(words))
-    return "".join(kept), rank
-
-
-def by_name(columns: Sequence[Column]) -> dict[str, Column]:
-    """Columns by the plain form of each of their names; the first column to claim a name has it."""
-    return {
-        plain_name(name): column
-        for column in reversed(columns)
-        for name in (column.aliases if column.only_aliases else (column.name, *column.aliases))
-    }
-
-
-def heading_name(cell: str, column: Column) -> str:
-    """A heading without its unit."""
-    readings = (name for name, unit, _ in _readings(cell) if not unit or conversion(unit, column.unit))
-    return next(readings, cell)
-
-
-def _readings(cell: str) -> Iterator[tuple[str, str, bool]]:
-    return ((plain_name(name), unit, certain) for name, unit, certain in _spellings(cell))
-
-
-def _spellings(cell: str) -> Iterator[tuple[str, str, bool]]:
-    """The ways to read a heading as a name and a unit, and whether that can only be a unit."""
-    if len(cell) > _LONGEST_HEADING:
-        return
-    if match := _BRACKETED.fullmatch(cell):
-        yield match[1], match[2].strip().removeprefix("in "), True
-    if match := _SUFFIXED.fullmatch(cell):
-        yield match[1], match[2], False
-    yield cell, "", False
 
 
 def _plain_numbers(heading: Heading, cells: Sequence[str]) -> Floats | None:
@@ -300,7 +206,7 @@ def _headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[tuple[int, Row
     for k, row in enumerate(sheet.rows):
         if is_number(row.cells[-1]) and (len(row.cells) < 3 or is_number(row.cells[-2])):
             continue
-        cells = row.cells[1:] if row.cells[0] in _COMMENTS and _is_wider(sheet, k) else row.cells
+        cells = row.cells[1:] if row.cells[0] in COMMENTS and _is_wider(sheet, k) else row.cells
         words = ((n, cell) for n, cell in enumerate(cells) if not is_number(cell))
         if found := [heading for n, cell in words if (heading := match_heading(cell, names, n))]:
             yield k, Row(row.line, cells), found
@@ -321,11 +227,23 @@ def _checked(sheet: Sheet, header: Row, found: Sequence[Heading]) -> dict[str, H
         name, unit = heading.column.name, heading.column.unit
         if name in headings and headings[name].rank < heading.rank:
             continue
+        is_unlike = bool(heading.unit) and not conversion(heading.unit, unit)
+        if (name in headings and name in _NOT_NEEDED) or (
+            is_unlike and (name in _NOT_NEEDED or heading.rank)
+        ):
+            continue
+        if is_unlike and any(
+            h.column.name == name and (not h.unit or conversion(h.unit, unit)) for h in found
+        ):
+            continue  # Such as "Id (A/um)" beside "Id (A)".
         if name in headings:
-            raise sheet.error(
-                f"both {headings[name].text!r} and {heading.text!r} could be {name}", header.line
+            first = headings[name].text
+            cause = f"both {first!r} and {heading.text!r} could be {name}; rename one"
+            remedy = f', or give columns = {{ {name[:2]} = "{first}" }} in a project' * (
+                name[0] in "vi" and first != heading.text
             )
-        if heading.unit and not conversion(heading.unit, unit):
+            raise sheet.error(cause + remedy, header.line)
+        if is_unlike:
             wanted = f"a multiple of {unit}" if unit else "expected"
             raise sheet.error(f"{heading.text!r}: the unit {heading.unit!r} is not {wanted}", header.line)
         headings[name] = heading
@@ -352,9 +270,14 @@ def _table(
 ) -> Table:
     rows, notes, width = [], list(above), len(header.cells)
     for row in body:
-        if _is_note(row, width):
+        if _is_note(row, width, headings):
             notes.append(row)
-        elif len(row.cells) > width and any(map(is_number, row.cells[width:])):
+        elif (
+            len(row.cells) > width
+            and row.cells[width]
+            and not sheet.is_grid
+            and any(map(is_number, row.cells[width:]))
+        ):
             cause = f"has {len(row.cells)} cells under a header of {width}; do numbers hold the separator?"
             raise sheet.error(cause, row.line)
         else:
@@ -364,14 +287,29 @@ def _table(
     return Table(sheet, header, headings, rows, notes)
 
 
-def _is_note(row: Row, width: int) -> bool:
-    """A comment, a rule, or a line of words that is too short to be a row of data."""
+def is_comment(row: Row) -> bool:
+    """Whether a row starts with a comment's mark. It may be data all the same."""
+    return row.cells[0].startswith(COMMENTS) and not row.cells[0].startswith(_SPREADSHEET_ERRORS)
+
+
+def _is_note(row: Row, width: int, headings: Mapping[str, Heading]) -> bool:
+    """A comment, a rule, a statement, or a line of words that is too short to be a row of data."""
     first = row.cells[0]
-    if first[:1].isdigit() and is_number(first):
+    if first[-1:].isdigit() and is_number(first):
         return False
-    if first.startswith(_COMMENTS) and not first.startswith(("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "##")):
-        return True
+    leading = next((heading.column for heading in headings.values() if heading.index == 0), None)
+    cells = ["".join(row.cells[h.index : h.index + 1]) for h in headings.values() if h.column.unit]
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    has_numbers = len(filled) > 1 and all(map(is_number, filled)) and len(row.cells) <= width
+    if is_comment(row):
+        # A device may be called "#1".
+        return not has_numbers or (leading is not None and leading.name not in _NAMING) or "=" in row.text
+    if has_numbers and "=" not in row.cells:
+        return False
     if not row.text.strip("-=_+:# ") or _STATEMENT.match(row.text):
         return True
-    filled = [cell for cell in row.cells if cell]
-    return len(filled) == 1 < width and not is_number(filled[0]) and filled[0] not in "+-."
+    words = [cell for cell in row.cells if cell]
+    is_setting = len(words) in (2, 3) and _SETTING.fullmatch(first) and is_number(words[1])
+    if leading and leading.unit and not is_number(first) and (is_setting or "=" in row.text):
+        return True
+    return len(words) == 1 < width and not is_number(words[0]) and words[0] not in "+-."

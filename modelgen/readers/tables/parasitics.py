@@ -1,0 +1,312 @@
+"""Capacitances and junction currents in tables, as LCR meters and analysers write them."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modelgen.arrays import Floats, Indices
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.metadata import FILE_NAME, Metadata
+from modelgen.data.parasitics import CvCurve, DiodeCurve
+from modelgen.errors import InputError
+from modelgen.readers.iv_columns import described_columns
+from modelgen.readers.names import bias_metadata, name_metadata, name_of
+from modelgen.readers.records import NoMeasurementError
+from modelgen.readers.sources import Source
+from modelgen.readers.tables.groups import groups_of
+from modelgen.readers.tables.headings import Column, by_name, plain_name
+from modelgen.readers.tables.leftovers import measurement_leftovers
+from modelgen.readers.tables.readings import usable_readings
+from modelgen.readers.tables.sheets import Sheet
+from modelgen.readers.tables.table import Table, find_tables
+
+_PINS = {"cgg": "dsb", "cgc": "ds", "cgb": "b", "cgs": "s", "cgd": "d"}
+"""What was joined to face the gate."""
+_KEITHLEY = ("ab", "gb", "ba", "bg", "ac", "gs", "gd")
+_BIAS = ("voltage", "volt", "bias", "vbias", "dc bias", "dc voltage", "vdc", "dcv", "u", "vsweep", "vapp")
+_JUNCTION_BIAS = (
+    "vj",
+    "vf",
+    "vr",
+    "va",
+    "vak",
+    "vdiode",
+    "anode v",
+    "v anode",
+    "anode voltage",
+    "diode voltage",
+)
+_SHARED = (
+    Column("v", "V", (*_BIAS, *_JUNCTION_BIAS, *(f"dcv {pins}" for pins in _KEITHLEY)), required=False),
+    Column("ad", "m2", ("area", "junction area", "aj"), required=False),
+    Column("pd", "m", ("perimeter", "perim", "junction perimeter", "pj"), required=False),
+)
+_CAPACITANCES = (
+    Column("cgg", "F", ("cg", "cgsdb", "cgdsb", "gate capacitance"), required=False),
+    Column("cgc", "F", ("cgsd", "cgds", "cgch"), required=False),
+    *(Column(name, "F", required=False) for name in ("cgb", "cgs", "cgd")),
+    Column("cj", "F", ("cdb", "cbd", "csb", "cbs", "cjd", "cjs", "junction capacitance"), required=False),
+    Column(
+        "c", "F", ("cp", "cap", "capacitance", "cdata", "cm", *(f"cp {p}" for p in _KEITHLEY)), required=False
+    ),
+    Column("cs", "F", tuple(f"cs {pins}" for pins in _KEITHLEY), required=False),
+)
+_FREQUENCY = Column("frequency", "Hz", ("freq", "f", *(f"f {pins}" for pins in _KEITHLEY)), required=False)
+_DIODE_CURRENT = (
+    "current",
+    "id",
+    "ib",
+    "ij",
+    "if",
+    "ir",
+    "ia",
+    "idiode",
+    "anode i",
+    "i anode",
+    "anode current",
+)
+_CURRENT = Column("i", "A", (*_DIODE_CURRENT, "diode current"))
+_WORDS = {
+    "cj": r"diode(?![-_ ]?conn)|junction|cj|cdb|cbd|csb|anode[iv]?|[iv]diode",
+    "cgg": "cgg",
+    "cgc": "cgc|cgsd",
+    "cgb": "cgb|moscap",
+}
+_USUAL_FREQUENCY = 1e5
+_LARGEST_CAPACITANCE = 1e-6
+_FEWEST_POINTS = 3
+
+
+@dataclass(frozen=True)
+class Parasitic:
+    """A curve that still lacks its temperature, and all that is known of it."""
+
+    curve: CvCurve | DiodeCurve
+    metadata: Metadata
+
+
+def parasitics(source: Source, sheet: Sheet) -> tuple[list[Parasitic], list[str]]:
+    """The C-V and junction curves in a sheet that holds no transistor's I-V; and notices."""
+    found: list[Parasitic] = []
+    notices: list[str] = []
+    source = replace(source, sheet=sheet.name)
+    kind = source.said.text("measures") or _named_kind(source, sheet)
+    stated, hints = name_metadata(sheet.name, "sheet name"), bias_metadata(name_of(source.path), FILE_NAME)
+    for whole, columns in _tables(sheet, source, kind):
+        names, measured = by_name(columns), _measured(whole)
+        used = {n: h for n, h in whole.headings.items() if h.column.unit != "F" or n in measured}
+        table, numbers, usable, own = usable_readings(replace(whole, headings=used), measured)
+        groups, stated = groups_of(table, source, names, stated, hints, usable)
+        for rows, metadata in groups:
+            found += _curves(table, kind, {n: v[rows] for n, v in numbers.items()}, metadata, own)
+        notices += [*own, *measurement_leftovers(table, names)]
+    return found, notices
+
+
+def _named_kind(source: Source, sheet: Sheet) -> str:
+    """What the nearest of the titles, the headings and the names calls the measurement."""
+    titles = " ".join(row.text[:200] for row in sheet.rows[:40] if row.cells[0][:1] not in "+-.0123456789")
+    for text in (sheet.name, source.path.name, titles, source.path.absolute().parent.name):
+        kinds = [
+            k for k, words in _WORDS.items() if re.search(rf"(?<![a-z])(?:{words})s?(?![a-z])", text, re.I)
+        ]
+        if len(kinds) == 1:
+            return kinds[0]
+    return ""
+
+
+def _tables(sheet: Sheet, source: Source, kind: str) -> Iterator[tuple[Table, list[Column]]]:
+    columns = described_columns(source, (*_SHARED, *_CAPACITANCES, _FREQUENCY))
+    for wanted in () if kind == "diode" else _CAPACITANCES:
+        needed = [replace(column, required=column.name == wanted.name) for column in columns]
+        if tables := [table for table in find_tables(sheet, needed) if _swept_names(table)]:
+            yield from ((table, needed) for table in tables)
+            return
+    if kind in ("cj", "diode"):
+        columns = described_columns(source, (_CURRENT, *_SHARED))
+        tables = find_tables(sheet, columns)
+        yield from ((t, columns) for t in tables if _swept_names(t) and not {"vg", "vgs"} & t.headings.keys())
+
+
+def _swept_names(table: Table) -> list[str]:
+    return [name for name in table.headings if name[0] == "v"]
+
+
+def _measured(table: Table) -> list[str]:
+    """The columns that each give a curve. A meter's series reading serves only without its parallel one."""
+    names = [name for name, heading in table.headings.items() if heading.column.unit == "F" or name == "i"]
+    return [name for name in names if name not in ("c", "cs")] or sorted(names)[:1]
+
+
+def _curves(
+    table: Table, kind: str, numbers: dict[str, Floats], metadata: Metadata, notices: list[str]
+) -> Iterator[Parasitic]:
+    if "frequency" in numbers and len(levels := np.unique(numbers["frequency"])) > 1:
+        chosen = min(levels, key=lambda f: abs(math.log(max(f, 1e-9) / _USUAL_FREQUENCY)))
+        numbers = {name: column[numbers["frequency"] == chosen] for name, column in numbers.items()}
+        notices.append(f"of several frequencies, only {chosen:g} Hz was used")
+    swept = max(
+        _swept_names(table), key=lambda name: (len(np.unique(np.round(numbers[name], 3))), name == "v")
+    )
+    for name in _measured(table):
+        own = name if name in (*_PINS, "cj") else "diode" if name == "i" else kind
+        own = (
+            "cj"
+            if not own
+            and "ad" in metadata.values
+            and plain_name(table.headings[swept].text) in _JUNCTION_BIAS
+            else own
+        )
+        if name != "i" and np.abs(numbers[name]).max() > _LARGEST_CAPACITANCE:
+            text = table.headings[name].text
+            raise table.error(
+                f"{text} would be {np.abs(numbers[name]).max():g} F; give its unit, as '{text} (pF)'"
+            )
+        for rows, held in _sweeps(numbers, swept, metadata):
+            voltage, inverse = np.unique(np.round(numbers[swept][rows], 6), return_inverse=True)
+            if len(voltage) < _FEWEST_POINTS:
+                raise NoMeasurementError("holds no sweep of the bias", table.sheet.path, table.header.line)
+            values = np.bincount(inverse, numbers[name][rows]) / np.bincount(inverse)
+            if np.abs(numbers[name][rows] - values[inverse]).max() > 0.025 * np.abs(values).max():
+                notices.append("readings at one bias differ by more than 5 %; their mean was used")
+            sweep = _Sweep(table, metadata, _polarity(table, metadata, own), voltage, values)
+            curve = (
+                _junction(sweep, own, notices)
+                if own in ("cj", "diode")
+                else _gate(sweep, own, swept, held, notices)
+            )
+            yield Parasitic(replace(curve, flavour=metadata.text("flavour")), metadata)
+
+
+def _sweeps(
+    numbers: Mapping[str, Floats], swept: str, metadata: Metadata
+) -> Iterator[tuple[Indices, dict[str, float]]]:
+    """The rows at each setting of the other voltages, and all the held voltages by name."""
+    others = [name for name in numbers if name[0] == "v" and name not in (swept, "v")]
+    levels = np.round(np.column_stack([np.zeros(len(numbers[swept])), *(numbers[n] for n in others)]), 2)
+    stated = {name: float(v) for name, v in metadata.values.items() if name[0] == "v" and name != swept}
+    # A second column that moves with the sweep is its read-back, or a joined pin.
+    if len(np.unique(levels, axis=0)) > len(levels) / _FEWEST_POINTS:
+        others, levels = [], levels[:, :1]
+    for level in np.unique(levels, axis=0):
+        yield (
+            np.flatnonzero((levels == level).all(axis=1)),
+            stated | dict(zip(others, level[1:].tolist(), strict=True)),
+        )
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    table: Table
+    metadata: Metadata
+    polarity: Polarity
+    voltage: Floats
+    """As the file has it, ascending."""
+    values: Floats
+
+
+def _polarity(table: Table, metadata: Metadata, kind: str) -> Polarity:
+    if metadata.polarity is not None:
+        return metadata.polarity
+    # A curve of which nothing is said may be of any structure on the wafer.
+    error = InputError if kind and {"w", "ad"} & metadata.values.keys() else NoMeasurementError
+    what = "a junction's I-V" if kind == "diode" else "a C-V curve"
+    size = "ad and pd" if kind in ("cj", "diode") else "w and l"
+    remedy = (
+        f'put nmos or pmos in its name, or give polarity = "nmos" in a project, with {size} if it lacks them'
+    )
+    raise error(f"is {what} that gives no polarity; {remedy}", table.sheet.path)
+
+
+def _gate(sweep: _Sweep, kind: str, swept: str, held: Mapping[str, float], notices: list[str]) -> CvCurve:
+    table, metadata, sign = sweep.table, sweep.metadata, sweep.polarity.sign
+    if swept not in ("v", "vg", "vgs", "vsg"):
+        raise NoMeasurementError(f"is a capacitance against {swept}, which is not fitted", table.sheet.path)
+    source = held.get("vs", 0.0)
+    vg = sign * (-sweep.voltage if swept == "vsg" else sweep.voltage - source * (swept == "vg")) + 0.0
+    vg, values = np.sort(vg), sweep.values[np.argsort(vg)]
+    shape = _shape(vg, values)
+    if (kind, shape) in (("cgc", "cgb"), ("cgb", "cgc")):
+        vg, values = 0.0 - vg[::-1], values[::-1]
+        notices.append(
+            f"the bias of {kind} was taken to be on the side that faces the gate, as its shape shows"
+        )
+    if not kind and not shape:
+        raise table.error(
+            'does not say which capacitance it is; give measures = "cgg", "cgc", "cgb" or "cj" in a project'
+        )
+    if not kind:
+        notices.append(
+            f"the capacitance was taken for {shape} by its shape; if it is not, give measures = "
+            '"cgg", "cgc", "cgb" or "cj" in a project'
+        )
+    low = _PINS[kind or shape]
+    if (area := metadata.number("ad")) and low == "b" and metadata.origin.get("w", "--w") == "--w":
+        metadata = Metadata.of(metadata.origin["ad"], dict.fromkeys("wl", math.sqrt(area))).over(metadata)
+    geometry = metadata.geometry(table.sheet.path)
+    vd, vb = (
+        np.full(len(vg), sign * held.get(f"v{pin}s", held.get(f"v{pin}", source) - source) + 0.0)
+        for pin in "db"
+    )
+    if low == "b":
+        geometry = replace(geometry, ad=None, pd=None) if area else geometry
+    return CvCurve(sweep.polarity, geometry, 0.0, "g", low, vg, vd, vb, values, table.sheet.path)
+
+
+def _shape(vg: Floats, capacitance: Floats) -> str:
+    """The oxide's plateau shows in accumulation against the body, and in inversion against the channel."""
+    least, swing = capacitance.min(), np.ptp(capacitance)
+    ends = np.interp(vg[0] + np.ptp(vg) * np.array([0, 0.1, 0.9, 1]), vg, capacitance)
+    is_high = ends[[0, 3]] > least + 0.5 * swing
+    is_flat = np.abs(ends[[0, 3]] - ends[[1, 2]]) < 0.12 * swing
+    if swing < 0.1 * capacitance.max() or not (is_high & is_flat).any():
+        return ""
+    return "cgg" if is_high.all() else "cgb" if is_high[0] else "cgc"
+
+
+def _junction(sweep: _Sweep, kind: str, notices: list[str]) -> CvCurve | DiodeCurve:
+    """Which way the meter was connected shows in the curve: forward bias raises capacitance and current."""
+    path, metadata = sweep.table.sheet.path, sweep.metadata
+    sizes = [
+        metadata.number(a) if a in metadata.values else metadata.number(b)
+        for a, b in (("ad", "as"), ("pd", "ps"))
+    ]
+    if not sizes[0] or sizes[1] is None:
+        doubt = "".join(f" ({metadata.doubts[name]})" for name in ("ad", "pd") if name in metadata.doubts)
+        remedy = (
+            "state 'Area = 100 um2, Perimeter = 40 um' above the table, or give ad = 100e-12 and pd = "
+            "40e-6 in a project"
+        )
+        raise InputError(f"gives no junction area and perimeter{doubt}; {remedy}", path)
+    stand_in = Metadata.of("default", {"w": 1e-6, "l": 1e-6, "ad": sizes[0], "pd": sizes[1]})
+    geometry: Geometry = stand_in.over(Metadata.of("default", {"m": metadata.number("m")})).geometry(path)
+    forward = np.sign(sweep.values[-1] - sweep.values[0]) if kind == "cj" else _forward(sweep, notices)
+    order = slice(None, None, -1 if forward < 0 else 1)
+    voltage, values = ((forward or 1) * sweep.voltage + 0.0)[order], sweep.values[order]
+    if kind == "cj":
+        zero = np.zeros(len(voltage))
+        return CvCurve(sweep.polarity, geometry, 0.0, "b", "d", zero, zero, voltage, values, path)
+    peak = np.argmax(np.abs(values))
+    current = (
+        values * np.sign(voltage) if (values >= 0).all() else values * np.sign(values[peak] * voltage[peak])
+    )
+    return DiodeCurve(
+        sweep.polarity, geometry.m * sizes[0], geometry.m * sizes[1], 0.0, voltage, current, path
+    )
+
+
+def _forward(sweep: _Sweep, notices: list[str]) -> float:
+    """The sign of a forward voltage. Currents are compared within 1.2 V, short of breakdown."""
+    voltage, size = sweep.voltage, np.abs(sweep.values)
+    if (reach := min(-voltage[0], voltage[-1], 1.2)) > 0.25:
+        return float(np.sign(np.diff(np.interp([-reach, reach], voltage, size))[0]))
+    end = float(np.clip(max(voltage[0], voltage[-1], key=abs), -1.2, 1.2))
+    near, far = np.interp([end / 3, end], voltage, size)
+    is_forward = far > 100 * near
+    notices.append(
+        f"the junction's sweep was taken for {'forward' if is_forward else 'reverse'} bias by its shape"
+    )
+    return math.copysign(1, end) * (1 if is_forward else -1)

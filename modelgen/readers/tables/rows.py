@@ -1,0 +1,85 @@
+"""Rows that are not a cell a column, put in order: status letters, row numbers, and tables on their side."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from modelgen.readers.quantities import is_number
+from modelgen.readers.tables.headings import Column, match_heading
+from modelgen.readers.tables.sheets import Row, Sheet
+
+STATUS_LETTERS = frozenset("NTCXVGSUDE")
+"""What parameter analysers put before a reading. N is normal."""
+_SHORTEST_ON_ITS_SIDE = 4
+_MOST_ON_THEIR_SIDE = 200
+
+
+def in_order(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
+    """The sheet with a row a point, and a cell under each heading."""
+    return _without_row_numbers(_with_status_joined(_upright(sheet, names)))
+
+
+def is_data(row: Row) -> bool:
+    """Whether a row starts with a number, or is mostly numbers."""
+    if is_number(row.cells[0]):
+        return True
+    filled = [cell for cell in row.cells if cell]
+    return is_number(filled[0]) or 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _with_status_joined(sheet: Sheet) -> Sheet:
+    """A letter in a cell of its own, with no heading, belongs to the reading after it."""
+    rows: list[Row] = []
+    header: Sequence[str] = ()
+    for row in sheet.rows:
+        cells = row.cells
+        if not is_number(cells[-1]):
+            header = cells if len(cells) > 1 and not any(map(is_number, cells)) else header
+        elif not STATUS_LETTERS.isdisjoint(cells):
+            places = [
+                k for k, cell in enumerate(cells[:-1]) if cell in STATUS_LETTERS and is_number(cells[k + 1])
+            ]
+            blank = all(k < len(header) and "" in header[k : k + 2] for k in places)
+            if places and (blank or len(cells) > len(header)):
+                cells = _joined(cells, places, header if blank and len(cells) <= len(header) + 1 else None)
+        rows.append(row if cells is row.cells else Row(row.line, cells))
+    return replace(sheet, rows=rows)
+
+
+def _joined(cells: Sequence[str], places: Sequence[int], header: Sequence[str] | None) -> list[str]:
+    """With a ``header`` that leaves room for the letters, each reading goes under its heading."""
+    joined = list(cells)
+    for k in reversed(places):
+        reading = cells[k + 1] if cells[k] == "N" else f"{cells[k]} {cells[k + 1]}"
+        joined[k : k + 2] = [reading] if header is None else [reading, ""] if header[k] else ["", reading]
+    return joined[:-1] if not joined[-1] else joined
+
+
+def _without_row_numbers(sheet: Sheet) -> Sheet:
+    """R, and pandas in its printed form, number the rows and give that column no heading."""
+    header, *body = sheet.rows
+    first = body[0].cells[0] if len(body) > 2 else ""
+    if first not in ("0", "1") or is_data(header):
+        return sheet
+    width = len(header.cells) + 1
+    if all(len(row.cells) == width and row.cells[0] == str(k) for k, row in enumerate(body, int(first))):
+        return replace(sheet, rows=[header, *(Row(row.line, row.cells[1:]) for row in body)])
+    return sheet
+
+
+def _upright(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
+    """A table with a row a quantity, such as ``Vg,0,0.1,...`` above ``Id,1e-12,...``, turned."""
+    if len(sheet.rows) > _MOST_ON_THEIR_SIDE:
+        return sheet
+    long = [row for row in sheet.rows if len(row.cells) > _SHORTEST_ON_ITS_SIDE and is_number(row.cells[-1])]
+    is_series = all(not is_number(row.cells[0]) and all(map(is_number, row.cells[1:])) for row in long)
+    if len(long) < 2 or not is_series or len({len(row.cells) for row in long}) > 1:
+        return sheet
+    named = [
+        row for row in long if match_heading(row.cells[0], names) or re.search(r"=\s*-?\d", row.cells[0])
+    ]
+    if len(named) < 2 or any(is_number(row.cells[0]) for row in sheet.rows):
+        return sheet
+    titles, line = [row for row in sheet.rows if row not in long], sheet.rows[-1].line
+    turned = zip(*(row.cells for row in long), strict=True)
+    return replace(sheet, rows=[*titles, *(Row(line, cells) for cells in turned)], complete=True)
