@@ -48,7 +48,7 @@ _CAPACITANCES = (
     Column("cgg", "F", ("cg", "cgsdb", "cgdsb", "gate capacitance"), required=False),
     Column("cgc", "F", ("cgsd", "cgds", "cgch"), required=False),
     *(Column(name, "F", required=False) for name in ("cgb", "cgs", "cgd")),
-    Column("cj", "F", ("cdb", "cbd", "csb", "cbs", "cjd", "cjs", "junction capacitance"), required=False),
+    Column("cj", "F", ("cdb", "cbd", "csb", "cbs", "junction capacitance"), required=False),
     Column(
         "c", "F", ("cp", "cap", "capacitance", "cdata", "cm", *(f"cp {p}" for p in _KEITHLEY)), required=False
     ),
