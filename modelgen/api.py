@@ -17,6 +17,7 @@ from modelgen.flows.direct import Inputs, extract_gate_dependent, extract_hwang,
 from modelgen.flows.examples import examples
 from modelgen.flows.fit import fit
 from modelgen.flows.fit_result import FitResult
+from modelgen.flows.init import init
 from modelgen.flows.inspect import inspect
 from modelgen.flows.read import dataset, read
 from modelgen.flows.rf_extraction import extract_mobility, extract_small_signal, extract_velocity
@@ -55,6 +56,7 @@ __all__ = [
     "extract_small_signal",
     "extract_velocity",
     "fit",
+    "init",
     "inspect",
     "read",
     "read_result",

@@ -12,8 +12,8 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.devices import Curve, Device
-from modelgen.metrics.conditions import ZERO_BIAS, is_zero
-from modelgen.metrics.currents import RESOLVED_STEP, idsat_curve
+from modelgen.metrics.conditions import is_zero
+from modelgen.metrics.currents import RESOLVED_STEP, idsat_curve, least_gate_voltage
 from modelgen.models.recipe import Stage
 from modelgen.screening.noise import NOISE_MARGIN, relative_noise
 
@@ -86,11 +86,7 @@ def _in_region(curve: Curve, stage: Stage, vdd: float, least_vg: float) -> Mask:
 
 def pick_points(device: Device, stage: Stage, vdd: float) -> Picks:
     """Evenly spaced points of each curve. Neighbours take different ones, to fill each other's gaps."""
-    # A negative gate voltage gives only leakage, unless the device is one that is not yet off at zero.
-    still_on = any(
-        np.any(c.valid & (c.vg < -ZERO_BIAS) & (c.id > 0.1 * device.on_current)) for c in device.curves
-    )
-    least_vg = -np.inf if still_on else -ZERO_BIAS
+    least_vg = least_gate_voltage(device)
     wanted = [(curve, np.flatnonzero(_in_region(curve, stage, vdd, least_vg))) for curve in device.curves]
     strongest = idsat_curve(device)
     wanted = [(curve, at) for curve, at in wanted if curve.valid[at].any()]
@@ -126,9 +122,10 @@ def _curve_rows(
     on = valid & (current >= device.on_current) & (region != "subthreshold")
     sub = valid & (current < device.on_current) & (region != "on")
     step = np.diff(current)
+    floor_noise = device.noise if curve.noise is None else curve.floor / NOISE_MARGIN
 
     def levels(kind: str, mask: Mask, confidence: Floats) -> Rows:
-        gain = confidence / np.hypot(ORDINARY[kind], device.noise / current)
+        gain = confidence / np.hypot(ORDINARY[kind], floor_noise / current)
         return Rows(index[mask], index[mask], np.zeros(mask.sum()), 1e-3 * current[mask], gain[mask])
 
     def slopes(mask: Mask, soft: Floats, gain: float) -> Rows:
@@ -151,7 +148,7 @@ def _curve_rows(
         )
     if curve.swept == "vd":
         # Steps near the noise would count only when it made them larger, which would bias gds upwards.
-        noise = NOISE_MARGIN * math.sqrt(2) * np.hypot(device.noise, relative_noise(curve) * current[1:])
+        noise = NOISE_MARGIN * math.sqrt(2) * np.hypot(floor_noise, relative_noise(curve) * current[1:])
         resolved = pairs & on[1:] & (step > np.maximum(RESOLVED_STEP * current[1:], noise))
         rows["gds"] = slopes(resolved, 0.1 * step, 1 / ORDINARY["gds"])
     if has_idsat and on.any() and region in ("all", "saturation", "on"):
