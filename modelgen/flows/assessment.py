@@ -1,6 +1,6 @@
 """A library against each kind of measurement. ``fit`` and ``verify`` both take their figures from here."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType
@@ -42,11 +42,13 @@ def result_keys(types: Collection[DeviceType]) -> dict[DeviceType, str]:
     return {kind: plain.key for kind, plain in plain_types(types).items()}
 
 
-def iv_part(pool: Pool, duts: Duts, data: Dataset, limits: Limits = DEFAULTS) -> IvPart:
+def iv_part(
+    pool: Pool, duts: Duts, data: Dataset, limits: Limits = DEFAULTS, least: float | None = None
+) -> IvPart:
     by_type, checks = {}, []
     keys = result_keys(duts)
     for kind in sorted({device.type for device in data.devices}):
-        dut, devices, floor = duts[kind], data.of(kind).devices, floor_of(data, kind)
+        dut, devices, floor = duts[kind], data.of(kind).devices, least or floor_of(data, kind)
         own = by_type[keys[kind]] = IvAgreement(dut.symbol.name, compare(pool, dut, devices, floor), floor)
         figures = list(iv_figures(own.name, own.comparisons))
         if all(figure.missing for figure in figures):
@@ -112,6 +114,6 @@ def spec_part(
     return SpecPart(results, checks=[result.check for result in results])
 
 
-def qa_part(pool: Pool, devices: Sequence[QaDevice], limits: Limits = DEFAULTS) -> QaPart:
+def qa_part(pool: Pool, devices: Iterable[QaDevice], limits: Limits = DEFAULTS) -> QaPart:
     examined = [(device, examine(pool, device, limits_of(limits, "qa"))) for device in devices]
     return QaPart(examined, checks=[verdict.check for _, verdicts in examined for verdict in verdicts])

@@ -1,6 +1,6 @@
 """``modelgen verify``: any library against measurements, rings, specs and model QA."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,25 +12,29 @@ from modelgen.errors import InputError
 from modelgen.flows import assessment
 from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.flows.read import Data, read, split_data
-from modelgen.flows.verify_devices import Candidate, find_candidates, simulable
+from modelgen.flows.verify_all import Survey, survey
+from modelgen.flows.verify_devices import Candidate, find_candidates, refuse_other_sizing, simulable
 from modelgen.library.foreign import Library
 from modelgen.library.matching import own_types
-from modelgen.output import refuse_overwriting, write_json, write_text
+from modelgen.output import check_writable, refuse_overwriting, write_json, write_text
 from modelgen.paths import PathLike, optional_path, path_list
 from modelgen.readers.hashing import file_hashes
+from modelgen.readers.text import read_bytes
 from modelgen.report.junit import junit_xml
 from modelgen.report.notebook import fragment
 from modelgen.report.page import write_page
 from modelgen.report.verification import verification_sections, verification_summary
 from modelgen.results.parts import Part
-from modelgen.results.verification import VerificationRecord
+from modelgen.results.verification import NETLISTS, VerificationRecord
 from modelgen.screening.device_types import with_labels_shared
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import tally
 from modelgen.verify.judging import as_asked, gaps
 from modelgen.verify.limits import DEFAULTS, Limits, stated_limits
 from modelgen.verify.loading import loading_checks
-from modelgen.verify.scope import Scope, qa_device
+from modelgen.verify.qa.run import NETLIST_TITLE, QaDevice
+from modelgen.verify.scope import QaRange, Scope, qa_device
+from modelgen.verify.unreadable import unreadable_checks
 
 _OUTPUTS = ("report.html", "result.json", "junit.xml")
 
@@ -57,11 +61,12 @@ class Verification(VerificationRecord):
     """
 
     def save(self, out: PathLike) -> Path:
-        """Write ``report.html``, ``result.json`` and ``junit.xml`` in ``out``; return the report's path."""
+        """Write the report, ``result.json``, ``junit.xml`` and ``netlists``; return the report's path."""
         _refuse_overwriting(Path(out), self.data)
         page, figures, junit = (Path(out, name) for name in _OUTPUTS)
         write_json(figures, self.to_json())
         write_text(junit, junit_xml(self.library.name, self.checks))
+        _write_netlists(Path(out), self.netlists)
         self.out = Path(out)
         return write_page(page, f"Verification of {self.library.name}", verification_sections(self))
 
@@ -80,6 +85,10 @@ def verify(
     section: str | None = None,
     nmos: PerType[str] | None = None,
     pmos: PerType[str] | None = None,
+    include: Sequence[PathLike] = (),
+    params: Mapping[str, float | str] | None = None,
+    osdi: Sequence[PathLike] = (),
+    everything: bool = False,
     rings: PathLike | None = None,
     targets: PathLike | None = None,
     three_port: PathLike | None = None,
@@ -95,6 +104,8 @@ def verify(
     strict: bool = False,
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
+    floor: float | None = None,
+    progress: Callable[[str], None] | None = None,
     jobs: int | None = None,
 ) -> Verification:
     """Judge any library against measurements and model QA. A failed check raises nothing.
@@ -106,11 +117,18 @@ def verify(
     paths
         Measurements: files, folders, project files and Datasets; none, one or many.
     out
-        The folder for ``report.html``, ``result.json`` and ``junit.xml``. Without one, nothing is written.
+        The folder for ``report.html``, ``result.json``, ``junit.xml`` and ``netlists``. Without one, nothing
+        is written.
     section
         The library's section, or several with commas; by default the typical one.
     nmos, pmos
         The device's name in the library, if it has several; or a dict of names by device type.
+    include, params
+        Files to read before the section, such as a kit's switches; and values that win over its ``.param``.
+    osdi
+        Compiled Verilog-A models. They run as code, and need an ngspice that has OSDI.
+    everything
+        Run model QA in every corner, on every MOSFET or on those that ``nmos`` and ``pmos`` name.
     rings, targets, three_port, temp, w, l, names, discrete, strict, keep, exclude
         As in ``read``.
     tolerances, limits
@@ -120,6 +138,10 @@ def verify(
         The range that model QA covers.
     qa
         Whether to run model QA.
+    floor
+        The smallest current that counts in the error figures, in A; by default from the noise.
+    progress
+        Called with a few words before each step of model QA.
     jobs
         How many simulator processes to run; by default one a core.
 
@@ -133,8 +155,16 @@ def verify(
     True
     """
     stated = stated_limits(optional_path(tolerances), limits)
+    if floor is not None and not floor > 0:
+        raise InputError("must be a positive current, such as 100n", "--floor")
+    if everything and not qa:
+        raise InputError("is about model QA, which --no-qa leaves out", "--all")
+    if out is not None:
+        check_writable(Path(out))
+    scope, say = scope or Scope(), progress or (lambda _: None)
     with on_disk(library) as path:
-        source = Library.read(path / "model.lib" if (path / "model.lib").is_file() else path, section)
+        file = path / "model.lib" if (path / "model.lib").is_file() else path
+        source = Library.read(file, section, include=path_list(include), params=params, osdi=path_list(osdi))
         data = _measurements(
             paths,
             temp=temp,
@@ -160,35 +190,44 @@ def verify(
         ]
         data = with_labels_shared(data, shared)
         candidates, notices = find_candidates(
-            source, {Polarity.N: nmos, Polarity.P: pmos}, data, scope or Scope()
+            source, {Polarity.N: nmos, Polarity.P: pmos}, data, scope, everything
         )
+        refuse_other_sizing(candidates, data, discrete)
         examined = [qa_device(source, c.device, c.range.grid) for c in _distinct(candidates) if qa]
-        files = [*source.deck.files, *path_list(filter(None, [tolerances]))]
+        # Reading the corners brings their files in.
+        sections = (
+            [source.section, *(other.section for other in source.corners.values())] if everything else []
+        )
+        files = [*source.deck.files, *source.osdi, *path_list(filter(None, [tolerances]))]
         data = replace(data, hashes={**file_hashes(files), **data.hashes})
         if out is not None:
             _refuse_overwriting(Path(out), data)
         chosen = {**DEFAULTS, **stated}
-        with Pool(jobs) as pool:
-            loading = [
-                k
-                for c in _distinct(candidates)
-                for k in loading_checks(pool, source, c.device, c.range.grid, chosen)
-            ]
+        with Pool(jobs, source.osdi) as pool:
+            if everything:
+                found = survey(pool, source, candidates, bool(nmos or pmos), scope, chosen)
+            else:
+                found = _loaded(pool, source, _distinct(candidates), examined, chosen)
             usable, refused = simulable(pool, candidates, data)
-            parts = [Part(checks=[*loading, *refused]), *_comparisons(pool, candidates, usable, chosen)]
-            parts += [assessment.qa_part(pool, examined, chosen)] if qa else []
+            parts = [Part(checks=[*found.checks, *refused, *unreadable_checks(data)])]
+            parts += _comparisons(pool, candidates, usable, chosen, floor)
+            parts += [assessment.qa_part(pool, _announced(found.devices, say), chosen)] if qa else []
             version = pool.version
     parts = [replace(part, checks=as_asked(part.checks, stated)) for part in parts]
     demanded = [name.lower() for name in limits or ()]
     parts.append(Part(checks=gaps([check for part in parts for check in part.checks], stated, demanded)))
+    notices += found.notices
     notices += [
-        f"{check.group.split()[-1]}: {check.name}: {check.detail}" for check in loading if check.value
+        f"{c.group.split()[1]}: {c.name}: {c.detail}" for c in found.checks if c.value and c.passed is None
     ]
-    notices += [_guess_notice(c) for c in _distinct(candidates) if qa and c.range.source.startswith("guess")]
+    notices += [
+        _guess_notice(*pair) for pair in found.ranges.items() if qa and pair[1].source.startswith("guess")
+    ]
     devices = {
         str(key): candidates[kind].device.symbol.name
         for kind, key in assessment.result_keys(candidates).items()
     }
+    devices |= {name: name for name in found.ranges if name not in devices.values()}
     file = Path("model.lib") if isinstance(library, FitResult) else source.deck.path
     result = Verification(
         None,
@@ -198,8 +237,9 @@ def verify(
         parts,
         data,
         chosen,
-        [*source.notices, *notices, *data.notices],
+        list(dict.fromkeys([*source.notices, *notices, *data.notices])),
         version,
+        sections,
     )
     if out is not None:
         result.save(out)
@@ -224,12 +264,12 @@ def _distinct(candidates: Mapping[DeviceType, Candidate]) -> list[Candidate]:
 
 
 def _comparisons(
-    pool: Pool, candidates: Mapping[DeviceType, Candidate], data: Dataset, limits: Limits
+    pool: Pool, candidates: Mapping[DeviceType, Candidate], data: Dataset, limits: Limits, floor: float | None
 ) -> Iterator[Part]:
     duts = {kind: candidate.dut for kind, candidate in candidates.items()}
     rf_duts = {kind: candidate.rf_dut for kind, candidate in candidates.items()}
     if data.devices:
-        yield assessment.iv_part(pool, duts, data, limits)
+        yield assessment.iv_part(pool, duts, data, limits, floor)
     if data.capacitances or data.diodes:
         yield assessment.capacitance_part(pool, duts, data, limits)
     if data.two_ports:
@@ -251,8 +291,30 @@ def _refuse_overwriting(out: Path, data: Dataset) -> None:
         )
 
 
-def _guess_notice(candidate: Candidate) -> str:
+def _loaded(
+    pool: Pool, library: Library, candidates: Sequence[Candidate], examined: list[QaDevice], limits: Limits
+) -> Survey:
+    checks = [k for c in candidates for k in loading_checks(pool, library, c.device, c.range.grid, limits)]
+    return Survey(examined, checks, [], {c.device.symbol.name: c.range for c in candidates})
+
+
+def _announced(devices: Sequence[QaDevice], say: Callable[[str], None]) -> Iterator[QaDevice]:
+    for k, device in enumerate(devices, 1):
+        say(f"model QA of {device.name}, {k} of {len(devices)}")
+        yield device
+
+
+def _write_netlists(out: Path, netlists: Mapping[str, str]) -> None:
+    """Those of an earlier run go, since they would show faults that the library may no longer have."""
+    for old in (out / NETLISTS).glob("*.cir"):
+        if read_bytes(old).startswith(f"* {NETLIST_TITLE}".encode()):
+            old.unlink()
+    for name, text in netlists.items():
+        write_text(out / name, text)
+
+
+def _guess_notice(name: str, covered: QaRange) -> str:
     return (
-        f"{candidate.device.symbol.name}: model QA covers {candidate.range.grid}, partly guessed from the "
-        "card; --vdd, --lengths, --widths and --temps set the range"
+        f"{name}: model QA covers {covered.grid}, partly guessed from the card; "
+        "--vdd, --lengths, --widths and --temps set the range"
     )

@@ -1,5 +1,6 @@
 """The devices of a library that a verification examines, and the measurements that each can be given."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,11 +14,12 @@ from modelgen.library.dut import Dut
 from modelgen.library.foreign import Library, Transistor
 from modelgen.library.matching import find_transistor, own_types
 from modelgen.library.sections import following_temperature
+from modelgen.readers.text import read_text
 from modelgen.spice.inquiry import Place, refusals
 from modelgen.spice.pool import Pool
 from modelgen.spice.structures import cv_sweep, host_channel
 from modelgen.verify.checks import Check
-from modelgen.verify.loading import holds, refusal_checks
+from modelgen.verify.loading import refusal_checks
 from modelgen.verify.scope import QaRange, Scope, qa_range
 
 Names = Mapping[Polarity, PerType[str] | None]
@@ -36,11 +38,12 @@ class Candidate:
 
 
 def find_candidates(
-    library: Library, names: Names, data: Dataset, scope: Scope
+    library: Library, names: Names, data: Dataset, scope: Scope, only_asked: bool = False
 ) -> tuple[dict[DeviceType, Candidate], list[str]]:
     """A device for each type in ``data``; and for QA alone, the others that the user names or modelgen wrote.
 
     Of anyone else's library, a polarity that was neither named nor measured is examined if it has one device.
+    With ``only_asked``, a polarity that was neither is left out.
     """
     found: dict[DeviceType, Candidate] = {}
     notices, written = list[str](), own_types(library)
@@ -68,7 +71,7 @@ def find_candidates(
                 f"the data have {types}; say which {unused} is for, as {measured[-1].name}={unused}",
                 f"--{polarity}",
             )
-        if given:
+        if given or only_asked:
             continue
         if written:
             for kind in written:
@@ -80,14 +83,48 @@ def find_candidates(
             notices.append(
                 f"no {polarity.name}MOS was examined; choose with --{polarity} from {listing(known)}"
             )
+    if only_asked:
+        return found, list(dict.fromkeys(notices))
     if not found:
-        where = f" in section {library.section}" if library.section else ""
-        raise InputError(
-            f"has no MOS .model and no transistor subcircuit with parameters w and l{where}",
-            library.deck.path,
-        )
+        raise no_device_error(library)
     check_scopes(scope.vdd, found, "--vdd")
     return found, list(dict.fromkeys(notices))
+
+
+def no_device_error(library: Library) -> InputError:
+    """With what the library has instead, since that may be a kind of MOSFET that is not supported."""
+    where = f" in section {library.section}" if library.section else ""
+    lines = (line for item in library.definitions.items for line in item.walk())
+    kinds = listing(list(dict.fromkeys(line.fields[1] for line in lines if line.kind == ".model")))
+    instead = f"; its models are of the types {kinds}" if kinds else ""
+    if re.search(r"^\s*simulator\s+lang\s*=\s*spectre", read_text(library.deck.path), re.MULTILINE):
+        instead = "; it is in Spectre's language, which is not read"
+    return InputError(f"has no MOS .model and no transistor subcircuit{where}{instead}", library.deck.path)
+
+
+def refuse_other_sizing(candidates: Mapping[DeviceType, Candidate], data: Dataset, discrete: bool) -> None:
+    """A device would run at its default size, whatever the measurements' was. ``discrete`` is the option."""
+    for kind, candidate in candidates.items():
+        device, own = candidate.device, data.of(kind)
+        sizes = (
+            [d.geometry for d in own.devices]
+            + [t.geometry for t in own.two_ports]
+            + [s.geometry for s in own.specs]
+        )
+        symbol, sized = device.symbol, "w" in device.symbol.parameters
+        if not sized and (stated := [size for size in sizes if not size.discrete]):
+            cause = (
+                f"{symbol.name} has no parameters w and l, but the measurements are of W/L "
+                f"{stated[0].label} µm"
+            )
+            raise InputError(f"{cause}; --discrete compares them as they are", symbol.file)
+        if (
+            sized
+            and any(size.discrete for size in sizes)
+            and (device.subcircuit or symbol.bins or not discrete)
+        ):
+            cause = f"{symbol.name} needs a size, and the measurements give none"
+            raise InputError(f"{cause}; give it with --w and --l, or --names", symbol.file)
 
 
 def simulable(
@@ -98,7 +135,7 @@ def simulable(
     refused: set[tuple[DeviceType, Geometry, float]] = set()
     for kind, candidate in candidates.items():
         own, name = data.of(kind), candidate.device.symbol.name
-        if outside := [d for d in own.devices if not holds(candidate.device, d.geometry)]:
+        if outside := [d for d in own.devices if not candidate.device.symbol.holds(d.geometry)]:
             sizes = list(dict.fromkeys(device.geometry.label for device in outside))
             checks.append(
                 Check(
@@ -113,7 +150,7 @@ def simulable(
             )
             refused |= {(kind, device.geometry, device.temp) for device in outside}
         for dut, places in _places(candidate, kind, own):
-            found = refusals(pool, dut, [place for place in places if holds(candidate.device, place[0])])
+            found = refusals(pool, dut, [place for place in places if dut.symbol.holds(place[0])])
             checks += refusal_checks(dut.symbol.name, found)
             refused |= {(kind, *place) for place in found}
     kept: dict[str, Any] = {

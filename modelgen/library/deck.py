@@ -109,6 +109,20 @@ class Deck:
                     found[corner] = name
         return found
 
+    def typical_beside(self, section: str) -> tuple[str, str] | None:
+        """For a corner's section: the typical one, and which corner this is."""
+        typical = [name for name in self.sections if _TYPICAL.search(name)]
+        *before, _ = section.split(",")
+        for name in (",".join([*before, name]) for name in sorted(typical, key=len)):
+            for corner, own in self.corners(name).items():
+                if own == section:
+                    return name, corner
+        return None
+
+    def own_statements(self, section: str) -> list[Statement]:
+        """Those that stand in a section itself, without what it includes."""
+        return self._file(self.path).parts[section]
+
     def statements(self, section: str) -> list[Statement]:
         """The statements of a section, or of several with commas between."""
         found: list[Statement] = []

@@ -23,6 +23,10 @@ class Symbol:
     letter: str = "m"
     """Of an instance that is no subcircuit: "n" for a Verilog-A model."""
 
+    def holds(self, geometry: Geometry) -> bool:
+        """Whether there is a card for this size."""
+        return True
+
     def instance(self, label: str, nodes: str, geometry: Geometry) -> str:
         """The netlist line of one instance; ``nodes`` is such as ``"d1 g1 0 0"``."""
         g, unit = geometry, self.unit

@@ -149,6 +149,9 @@ class Library:
         pins, is_subcircuit = len(item.fields) - 1, item.kind == ".subckt"
         if is_subcircuit and not (3 <= pins <= 6 and (is_sized(item) or pins == 3 or named_pins(item))):
             return None
+        channels = [line.fields for line in item.body if line.kind == "m"]
+        if channels and all(nodes[:1] == nodes[2:3] for nodes in channels):  # A MOS capacitor.
+            return None
         types = {card_polarity(card) for card in cards_of(item, self.definitions)}
         if not types and is_subcircuit and is_sized(item):
             types = {polarity for polarity, named in _NAMED.items() if named.search(item.name)}

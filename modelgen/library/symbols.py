@@ -37,7 +37,7 @@ class ForeignSymbol(Symbol):
     split: bool = False
     """There is a copy of the subcircuit for each bin."""
     multiplies: bool = True
-    """``m`` reaches every element. ngspice does not hand it down to inner subcircuits or to sources."""
+    """``m`` reaches every element. ngspice passes over subcircuits and sources, and overrides their own m."""
     file: Path | None = None
     card_names: frozenset[str] = frozenset()
     """ngspice takes a node of one of these names for the card."""
@@ -65,7 +65,6 @@ class ForeignSymbol(Symbol):
         return "\n".join(lines)
 
     def holds(self, geometry: Geometry) -> bool:
-        """Whether there is a card for this size."""
         try:
             self.bin_of(geometry)
         except InputError:
@@ -74,10 +73,10 @@ class ForeignSymbol(Symbol):
 
     def bin_of(self, geometry: Geometry) -> int | None:
         """Which bin holds a size; None without bins."""
-        size = (geometry.l, geometry.finger if self.by_finger or "nf" not in self.parameters else geometry.w)
+        l, w = geometry.l, geometry.finger if self.by_finger or "nf" not in self.parameters else geometry.w
         for slack in (0, _EDGE):
-            for k, spans in enumerate(self.bins):
-                if all(low - slack <= x < high + slack for x, (low, high) in zip(size, spans, strict=True)):
+            for k, ((lmin, lmax), (wmin, wmax)) in enumerate(self.bins):
+                if lmin - slack <= l < lmax + slack and wmin - slack <= w < wmax + slack:
                     return k
         if self.bins:
             raise InputError(f"no bin of {self.name} holds W/L {geometry.label} µm", self.file)
@@ -119,7 +118,11 @@ def subcircuit_symbol(symbol: ForeignSymbol, subcircuit: Definition) -> ForeignS
         parameters=frozenset(["m", *(SIZES & own if is_sized(subcircuit) else ()), *["nf"] * bool(fingers)]),
         fingers=fingers or "nf",
         pins=tuple(named_pins(subcircuit) or (min(k, 3) for k in range(count))),
-        multiplies="m" in own or all(line.kind[0] in ".mrcd" for line in subcircuit.body),
+        multiplies="m" in own
+        or all(
+            line.kind[0] == "." or (line.kind in "mrcd" and "m" not in line.values)
+            for line in subcircuit.body
+        ),
     )
 
 

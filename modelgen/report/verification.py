@@ -4,8 +4,9 @@ from modelgen.report.inputs import excluded_table, input_section
 from modelgen.report.parts import part_sections
 from modelgen.report.qa import checks_table, tally_text
 from modelgen.results.blocks import Block, Section, Table, Text
-from modelgen.results.verification import GROUP_HEADER, VerificationRecord
-from modelgen.verify.checks import by_group, failures, unevaluated
+from modelgen.results.verification import GROUP_HEADER, VerificationRecord, netlist_name
+from modelgen.verify.checks import by_group, unevaluated
+from modelgen.verify.qa.causes import Cause
 
 
 def verification_sections(result: VerificationRecord) -> list[Section]:
@@ -24,12 +25,13 @@ def verification_summary(result: VerificationRecord) -> list[Block]:
         [Text("FAIL", "bad") if row[2] else Text("pass", "good") if row[1] else "reported", *row]
         for row in result.group_rows
     ]
-    failed, excluded = failures(result.checks), result.data.excluded
+    failed, excluded = result.other_failures, result.data.excluded
     return [
         tally_text(result.checks),
         Text(f"{result.library}{section}: {devices}, simulated in ngspice {result.ngspice}."),
-        Table(["result", *GROUP_HEADER], rows),
+        _overview(result) if result.sections else Table(["result", *GROUP_HEADER], rows),
         *([checks_table(failed, f"What fails, in {', '.join(by_group(failed))}")] if failed else []),
+        *(_cause_table(cause) for cause in result.causes),
         *(
             [checks_table(open_, "Limits that could not be evaluated")]
             if (open_ := unevaluated(result.checks))
@@ -42,3 +44,28 @@ def verification_summary(result: VerificationRecord) -> list[Block]:
             else []
         ),
     ]
+
+
+def _overview(result: VerificationRecord) -> Table:
+    header, rows = result.overview
+    tones = [
+        [name, *(Text(cell, "bad" if "fail" in cell else "good") for cell in cells), rules]
+        for name, *cells, rules in rows
+    ]
+    return Table(header, tones)
+
+
+def _cause_table(cause: Cause) -> Table:
+    rows = [
+        [
+            device.name,
+            v.check.name,
+            v.check.value,
+            v.check.limit,
+            v.check.unit,
+            v.check.detail,
+            netlist_name(device, v),
+        ]
+        for device, v in cause.failed
+    ]
+    return Table(["device", "check", "value", "limit", "unit", "detail", "netlist"], rows, cause.title)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
 from modelgen.errors import InputError
-from modelgen.library.bench_text import for_circuit
 from modelgen.spice.job import Analysis, Failure, Job, Output
 from modelgen.spice.locate import OSDI_HINT
 
@@ -114,7 +113,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             # name. After a card of another name, it checks this circuit's first transistor.
             self._replace_circuit(_OTHER_BSIM4)
             self._command("op")
-        self._replace_circuit(f"modelgen\n{for_circuit(job.library, job.circuit)}\n{job.circuit}\n.end\n")
+        self._replace_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
         self._loaded, self._altered = (skeleton, job.circuit), {}
 
     def _replace_circuit(self, text: str) -> None:

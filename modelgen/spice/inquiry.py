@@ -16,7 +16,13 @@ Place = tuple[Geometry, float]
 _IGNORED = re.compile(r"unrecognized parameter \((\w+)\)")
 _REWRITTEN = re.compile(r"\b(re)?set to\b|has been set|is ignored|are ignored", re.IGNORECASE)
 _ROUTINE = re.compile(r"model issue on line|version not specified|\bP[sd] = 0 is less", re.IGNORECASE)
-_UNDEFINED = re.compile(r"Undefined (?:parameter|number) \[(\w+)\]|Only MOS device levels.*")
+_UNDEFINED = re.compile(r"Undefined (?:parameter|number) \[(\w+)\]")
+_CAUSE = re.compile(
+    r"Expression err.*|Only MOS device levels.*|Device type .*|Unknown model type.*|Fatal: .*"
+)
+"""What says more than the error that ends the run."""
+_SHOWN = re.compile(r"([a-z]\w*) {2,}\S+")
+_LONGEST_REASON = 200
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?\b")
 
 
@@ -50,6 +56,20 @@ def inquire(pool: Pool, dut: Dut, places: Sequence[Place], asked: Sequence[str] 
     return [_report(result) for result in pool.run(jobs)]
 
 
+def parameter_names(pool: Pool, dut: Dut, place: Place) -> tuple[str, frozenset[str]]:
+    """ngspice's title for the model of ``dut``, such as "BSIM4v5", and the names of its parameters."""
+    size, temp = place
+    circuit = render(
+        "netlists", "inquiry.cir.j2", temp=temp, instance=dut.symbol.instance("0", "pin pin 0 0", size)
+    )
+    analyses = tuple(Analysis("op", ("vpin#branch",), 1, before) for before in ((), ("showmod all : all",)))
+    (result,) = pool.run([Job(dut.library(temp), circuit, analyses)])
+    title = " ".join(line.split()[0] for line in result.messages if " models (" in line)
+    return title, frozenset(found[1] for line in result.messages if (found := _SHOWN.fullmatch(line))) - {
+        "model"
+    }
+
+
 def refusals(pool: Pool, dut: Dut, places: Iterable[Place]) -> dict[Place, str]:
     """The sizes and temperatures that ngspice refuses, each with its reason."""
     distinct = list(dict.fromkeys(places))
@@ -75,9 +95,10 @@ def merged(reports: Sequence[LoadReport]) -> LoadReport:
 
 def _report(result: Output | Failure) -> LoadReport:
     if isinstance(result, Failure):
-        cause = next((found for line in result.messages if (found := _UNDEFINED.search(line))), None)
-        reason = cause and (f"the parameter {cause[1]} is not defined" if cause[1] else cause[0])
-        return LoadReport(refusal=reason or result.reason)
+        said = "\n".join(result.messages)
+        undefined = [f"the parameter {name} is not defined" for name in _UNDEFINED.findall(said)]
+        reason = next(iter([*undefined, *_CAUSE.findall(said)]), result.reason)
+        return LoadReport(refusal=reason[:_LONGEST_REASON])
     warnings = [
         line.partition(":")[2].strip()
         for line in result.messages

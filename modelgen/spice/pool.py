@@ -23,6 +23,7 @@ import psutil
 
 import modelgen
 from modelgen.errors import InputError, SimulatorError
+from modelgen.library.bench_text import for_circuit
 from modelgen.spice.job import Failure, Job, Output
 from modelgen.spice.locate import INSTALL_HINT, find_library
 
@@ -133,7 +134,7 @@ class Pool:
 
     def run(self, jobs: Sequence[Job]) -> list[Output | Failure]:
         """One result a job, in order."""
-        jobs = list(jobs)
+        jobs = [replace(job, library=for_circuit(job.library, job.circuit)) for job in jobs]
         waiting: dict[str, deque[int]] = {}
         for index, job in enumerate(jobs):
             waiting.setdefault(job.circuit, deque()).append(index)

@@ -17,7 +17,7 @@ Limits = Mapping[str, float | None]
 """By ``group.name``, in the unit that the check shows. With None, the figure is reported but not judged."""
 
 _GROUPS: Mapping[str, Limits] = {
-    "library": {"ignored": None, "rewritten": None},
+    "library": {"misspelt": 0, "ignored": None, "rewritten": None},
     "iv": {"on": 15.0, "sub": 0.3, "gm": 15.0, "gds": 0.3, "vth": 30.0, "idsat": 10.0},
     "iv_worst": dict.fromkeys(FIGURES),
     "cv": {"gate": 5.0, "junction": 3.0},

@@ -1,13 +1,19 @@
 """What ngspice says on loading a device: the sizes that it refuses, and the parameters that it ignores."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
 
-from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Geometry
+from modelgen.constants import ROOM, ZERO_CELSIUS
+from modelgen.data.devices import Geometry, Polarity
 from modelgen.errors import InputError
+from modelgen.library.complaints import refusal_error
 from modelgen.library.deck import listing
+from modelgen.library.definitions import Definition
+from modelgen.library.dut import Dut, Symbol
 from modelgen.library.foreign import Library, Transistor
-from modelgen.spice.inquiry import Place, inquire, merged
+from modelgen.models.foreign_cards import NEWEST, intended
+from modelgen.spice.inquiry import Place, inquire, merged, parameter_names
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import Check, at_most
 from modelgen.verify.limits import Limits
@@ -18,21 +24,24 @@ def loading_checks(
     pool: Pool, library: Library, device: Transistor, grid: Grid, limits: Limits
 ) -> list[Check]:
     """What ngspice ignores, rewrites or warns of. A device that it refuses at every size is bad input."""
-    name, temp = device.symbol.name, sum(grid.temps) / 2
-    reports = inquire(
-        pool,
-        device.dut,
-        [(size, temp) for size in grid.sizes(3, 3) if holds(device, size)] or [(grid.sizes(1, 1)[0], temp)],
-    )
-    if all(report.refusal for report in reports):
-        refusal = reports[-1].refusal
-        hint = (
-            "; sections combine as --section a,b" if "not defined" in str(refusal) and library.section else ""
-        )
-        raise InputError(f"ngspice cannot simulate {name}: {refusal}{hint}", library.deck.path)
+    name, places = device.symbol.name, [(size, grid.middle_temp) for size in _sizes(device, grid)]
+    reports = inquire(pool, device.dut, places)
+    accepted = [place for place, report in zip(places, reports, strict=True) if not report.refusal]
+    refusal = None if accepted else reports[-1].refusal
+    if accepted and device.subcircuit:
+        # The benches get a subcircuit cut down, which may have lost the very part that ngspice cannot read.
+        refusal = inquire(pool, device.drawn(0), accepted[:1])[0].refusal
+    if refusal:
+        raise refusal_error(library, device, refusal)
     report, group, cards = merged(reports), f"library {name}", device.cards
     # A parameter that is ignored while it is zero changes nothing.
-    idle = [n for n in report.ignored if cards and all(card.number(n) == 0 for card in cards)]
+    idle = [
+        n
+        for n in report.ignored
+        if cards
+        and any(n in c.values for c in cards)
+        and all(c.number(n) == 0 for c in cards if n in c.values)
+    ]
     ignored = [_with_value(n, device) for n in report.ignored if n not in idle]
     zeros = f"zero anyway: {listing(idle, 40)}" if idle else ""
     found = {
@@ -51,7 +60,10 @@ def loading_checks(
         )
         for kind, (count, detail) in found.items()
     ]
+    slips = _misspelt(pool, device, accepted[0], [n for n in report.ignored if n not in idle])
+    rule = "library.misspelt"
     return [
+        at_most(group, "misspelt parameters", len(slips), limits[rule], "", " ".join(slips), rule),
         *checks,
         Check(group, "warnings of ngspice", None, len(report.warnings), detail=" ".join(report.warnings)),
     ]
@@ -68,12 +80,48 @@ def refusal_checks(name: str, refused: Mapping[Place, str]) -> list[Check]:
     return list(checks.values())
 
 
-def holds(device: Transistor, size: Geometry) -> bool:
-    try:
-        device.symbol.bin_of(size)
-    except InputError:
-        return False
-    return True
+def _sizes(device: Transistor, grid: Grid) -> list[Geometry]:
+    """Across the range, and in any bin whose card has other parameters than theirs."""
+    symbol = device.symbol
+    sizes = grid.held(symbol, grid.sizes(3, 3))
+    if not sizes:
+        raise InputError(f"no bin of {symbol.name} lies within {grid}", symbol.file)
+    seen = {name for size in sizes if symbol.bins for name in device.cards[symbol.bin_of(size) or 0].values}
+    for size in grid.in_other_bins(symbol, sizes):
+        names = device.cards[symbol.bin_of(size) or 0].values.keys()
+        sizes += [size] * bool(names - seen)
+        seen |= names
+    return sizes
+
+
+def _misspelt(pool: Pool, device: Transistor, place: Place, ignored: Sequence[str]) -> list[str]:
+    """Those of the ignored names that are one letter from a real parameter, which their card lacks."""
+    owners = {name: card for card in device.cards for name in ignored if name in card.values}
+    if not owners:
+        return []
+    title, known = parameter_names(pool, device.dut, place)
+    newer: frozenset[str] = frozenset()
+    for settings in (settings for model, settings in NEWEST.items() if model in title):
+        newest = Dut(Symbol("newest", Polarity.N, False), partial(_card_text, settings))
+        _, newer = parameter_names(pool, newest, (Geometry(1e-5, 1e-5), ROOM))
+    meant = {name: intended(name, known, newer) for name in owners}
+    lacking = {
+        name: [real for real in meant[name] if real not in card.values] for name, card in owners.items()
+    }
+    return [
+        f"{_located(owners[name], name)}; did you mean {' or '.join(real)}?"
+        for name, real in lacking.items()
+        if real
+    ]
+
+
+def _card_text(settings: str, _temp: float) -> str:
+    return f".model newest nmos {settings}"
+
+
+def _located(card: Definition, name: str) -> str:
+    found = re.search(rf"(?<![\w.]){name} ?=", card.source.text)
+    return str(card.source.error(f"{name} = {card.values[name]}", found.start() if found else 0))
 
 
 def _with_value(name: str, device: Transistor) -> str:

@@ -4,30 +4,30 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from modelgen.constants import ROOM, ZERO_CELSIUS
+from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import DeviceType
+from modelgen.data.devices import DISCRETE, DeviceType
 from modelgen.data.per_type import PerType, for_type
 from modelgen.fit.seeds import measured_process
 from modelgen.library.foreign import Library, Span, Transistor
 from modelgen.library.sections import section_temperature
-from modelgen.models.foreign_bsim import OXIDE_NAMES
 from modelgen.models.parameters import Process
 from modelgen.readers.text import read_text
-from modelgen.verify.qa.grid import SUPPLY_MARGIN, Grid
+from modelgen.verify.guesses import guessed_process, has_gate_resistance, is_asymmetric
+from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.run import QaDevice
 
+__all__ = ["QaRange", "Scope", "guessed_process", "qa_device", "qa_range"]
+
 _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
-_SUPPLIES = ((2.2e-9, 1.0), (3.3e-9, 1.2), (4.8e-9, 1.8), (6.3e-9, 2.5), (10.5e-9, 3.3), (1.0, 5.0))
-"""The usual supply of a bulk process, up to each oxide thickness."""
-_LENGTH_IN_OXIDES = 50
-_LARGE = 10e-6
+_STATISTICAL = re.compile(r"stat|mismatch|monte|(?<![a-z])(?:mc|mm)(?![a-z])")
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d\d)?"
 _HEADER = re.compile(
     r"\* (?P<name>\w+) in section (?P<section>\w+): .*\n"
-    rf"\* +fitted for L ({_NUMBER}) to ({_NUMBER}) um, finger width ({_NUMBER}) to ({_NUMBER}) um, "
-    rf"\|Vgs\| up to ({_NUMBER}) V\n"
-    rf"\* +(?:fitted at|valid from) ({_NUMBER})(?: to (?P<hot>{_NUMBER}))? C"
+    rf"\* +(?:a discrete part|fitted for L (?P<lmin>{_NUMBER}) to (?P<lmax>{_NUMBER}) um, "
+    rf"finger width (?P<wmin>{_NUMBER}) to (?P<wmax>{_NUMBER}) um), \|Vgs\| up to (?P<vdd>{_NUMBER}) V\n"
+    rf"\* +(?:fitted at|valid from) (?P<cold>{_NUMBER})(?: to (?P<hot>{_NUMBER}))? C"
+    rf"(?:.*\n\* +a depletion device: .* from (?P<off>{_NUMBER}) to (?P<on>{_NUMBER}) V)?"
 )
 _HEADER_LENGTH = 100_000
 
@@ -68,63 +68,74 @@ class QaRange:
 def qa_range(library: Library, device: Transistor, kind: DeviceType, own: Dataset, scope: Scope) -> QaRange:
     """From the options, else the header of a fitted library, else the measurements, else the card."""
     supply = for_type(scope.vdd, kind)
-    fitted = _fitted_range(library, device.symbol.name)
+    fitted = _fitted_range(library, device)
     if fitted:
-        grid, source = Grid.around(*fitted), "the library's header"
+        (process, temps), source = fitted, "the library's header"
     elif own.devices:
-        grid, source = Grid.around(measured_process(own, None), own.temperatures), "the measurements"
+        process, temps, source = measured_process(own, None), own.temperatures, "the measurements"
     else:
-        grid, source = _guessed_grid(device), "guesses from the card"
+        process, temps = guessed_process(library, device), [ZERO_CELSIUS + (device.number("tnom") or 27)]
+        source = "guesses from the card"
+    if supply:
+        process = replace(
+            process, vdd=supply, gate_limit=process.gate_limit if fitted or own.devices else supply
+        )
+    grid = Grid.around(process, temps)
+    if not (fitted or own.devices):
+        # Nothing says that the model holds beyond the guess, so the sizes get no margin.
+        grid = replace(grid, lengths=(process.lmin, process.lmax), widths=(process.wmin, process.wmax))
+        grid = replace(grid, temps=_INDUSTRIAL) if _INDUSTRIAL[0] <= temps[0] <= _INDUSTRIAL[1] else grid
     if frozen := section_temperature(library.section):
         grid = replace(grid, temps=(frozen, frozen))
-    grid = Grid(
-        SUPPLY_MARGIN * supply if supply else grid.vmax,
-        scope.lengths or _within_bins(grid.lengths, [lengths for lengths, _ in device.symbol.bins]),
-        scope.widths or _within_bins(grid.widths, [widths for _, widths in device.symbol.bins]),
-        scope.temps or grid.temps,
+    grid = replace(
+        grid,
+        lengths=scope.lengths or _within_bins(grid.lengths, [lengths for lengths, _ in device.symbol.bins]),
+        widths=scope.widths or _within_bins(grid.widths, [widths for _, widths in device.symbol.bins]),
+        temps=scope.temps or grid.temps,
     )
     vdd = grid.vdd if supply or fitted or own.devices else None
     return QaRange(grid, vdd, "the options" if all(vars(scope).values()) else source)
 
 
-def qa_device(library: Library, device: Transistor, grid: Grid) -> QaDevice:
+def qa_device(library: Library, device: Transistor, grid: Grid, typical: Library | None = None) -> QaDevice:
+    """The typical section is compared with its corners, and a corner with it: ``typical``, if it is read."""
     name, polarity = device.symbol.name, device.symbol.polarity
+    sections = {"tt": library, **library.corners}
+    if beside := library.deck.typical_beside(library.section):
+        sections = {"tt": typical or library.beside(beside[0]), beside[1]: library}
     corners = {
         corner: other.transistor(polarity, name).dut
-        for corner, other in library.corners.items()
+        for corner, other in sections.items()
         if name in other.definitions.by_name
     }
-    return QaDevice(device.dut, grid, "", corners and {"tt": device.dut, **corners}, device.symbol.bins)
-
-
-def _fitted_range(library: Library, name: str) -> tuple[Process, Sequence[float]] | None:
-    """What ``library.header`` wrote of this device: in this section, or else in the first."""
-    stated = [m for m in _HEADER.finditer(read_text(library.deck.path)[:_HEADER_LENGTH]) if m["name"] == name]
-    found = next(
-        (m for m in stated if m["section"].lower() == library.section), stated[0] if stated else None
+    return QaDevice(
+        device.dut,
+        grid,
+        corners=corners if len(corners) > 1 and "tt" in corners else {},
+        bins=device.symbol.bins,
+        has_gate_resistance=has_gate_resistance(device),
+        drawn=device.drawn,
+        repeatable=device.is_random and not _STATISTICAL.search(library.section),
+        asymmetric=is_asymmetric(device),
+        osdi=library.osdi,
     )
+
+
+def _fitted_range(library: Library, device: Transistor) -> tuple[Process, Sequence[float]] | None:
+    """What ``library.header`` wrote of this device: in this section, or else in the first."""
+    header = read_text(library.deck.path)[:_HEADER_LENGTH]
+    stated = [m for m in _HEADER.finditer(header) if m["name"] == device.symbol.name]
+    found = next((m for m in stated if m["section"].lower() == library.section), next(iter(stated), None))
     if found is None:
         return None
-    *sizes, vdd, cold = map(float, found.groups()[2:-1])
-    temps = [ZERO_CELSIUS + celsius for celsius in (cold, float(found["hot"] or cold))]
-    if min(*sizes, vdd, *temps) <= 0:
+    temps = [ZERO_CELSIUS + float(celsius) for celsius in (found["cold"], found["hot"] or found["cold"])]
+    discrete, vdd = not found["lmin"], float(found["vdd"])
+    lmin, lmax = (1e-6 * float(found[name] or 1e6 * DISCRETE.l) for name in ("lmin", "lmax"))
+    wmin, wmax = (1e-6 * float(found[name] or 1e6 * DISCRETE.w) for name in ("wmin", "wmax"))
+    off, on = (device.symbol.polarity.sign * float(found[name] or 0) for name in ("off", "on"))
+    if min(lmin, lmax, wmin, wmax, vdd, *temps) <= 0:
         return None
-    return Process(0.0, vdd, *(1e-6 * size for size in sizes)), temps
-
-
-def _guessed_grid(device: Transistor) -> Grid:
-    """A card does not say what it is for, but its oxide nearly does."""
-    stated = (card.number(name) for card in device.cards for name in OXIDE_NAMES)
-    tox = next(filter(None, stated), 4e-9)
-    vdd = next((supply for thickest, supply in _SUPPLIES if tox <= thickest), 5.0)
-    length, width = _LENGTH_IN_OXIDES * tox, 3 * _LENGTH_IN_OXIDES * tox
-    if bins := device.symbol.bins:
-        length, width = (min(spans[k][0] for spans in bins) or size for k, size in enumerate((length, width)))
-    tnom = ZERO_CELSIUS + next(
-        filter(None, (card.number("tnom") for card in device.cards)), ROOM - ZERO_CELSIUS
-    )
-    grid = Grid.around(Process(tox, vdd, length, max(_LARGE, length), width, max(_LARGE, width)), [tnom])
-    return replace(grid, temps=_INDUSTRIAL) if _INDUSTRIAL[0] <= tnom <= _INDUSTRIAL[1] else grid
+    return Process(0.0, vdd, lmin, lmax, wmin, wmax, off, on, discrete), temps
 
 
 def _within_bins(span: Span, bins: Sequence[Span]) -> Span:

@@ -1,7 +1,7 @@
 """Every rule of model QA passes a sound card, and has a broken card that trips it."""
 
 import re
-from dataclasses import astuple
+import subprocess
 
 import numpy as np
 import pytest
@@ -15,14 +15,18 @@ from modelgen.library.writer import device_text, library_text
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
+from modelgen.spice.witness import witness_netlist
+from modelgen.verify.qa.bins import bin_findings, gap_findings
 from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import curve_findings
 from modelgen.verify.qa.grid import Grid
+from modelgen.verify.qa.layout import finger_findings, ft_findings, gate_resistance_findings
 from modelgen.verify.qa.rules import RULES, judge
-from modelgen.verify.qa.run import examine
+from modelgen.verify.qa.run import channel_of, examine
+from modelgen.verify.qa.sections import corner_findings, random_findings
 from modelgen.verify.qa.symmetry import symmetry_findings
-from modelgen.verify.qa.trends import bin_findings, corner_findings, trend_findings
-from modelgen.verify.scope import Scope, qa_device, qa_range
+from modelgen.verify.qa.trends import trend_findings
+from modelgen.verify.scope import Scope, guessed_process, qa_device, qa_range
 
 GRID = Grid(3.63, (0.35e-6, 10e-6), (0.6e-6, 10e-6), (250.0, 380.0))
 ONE_SIZE = Grid(3.63, (0.5e-6, 0.5e-6), (5e-6, 5e-6), (300.0, 300.0))
@@ -61,6 +65,36 @@ def bins(pool, found):
     return bin_findings(pool, found.dut, GRID, found.bins)
 
 
+def gaps(pool, found):
+    return gap_findings(lambda: found.drawn(0), GRID, found.bins)
+
+
+def fingers(pool, found):
+    return finger_findings(pool, found.dut, ONE_SIZE)
+
+
+def gate(pool, found):
+    assert found.has_gate_resistance
+    return gate_resistance_findings(pool, found.dut, ONE_SIZE)
+
+
+def ft(pool, found):
+    return ft_findings(pool, found.dut, ONE_SIZE)
+
+
+def draws(pool, found):
+    assert found.repeatable
+    return random_findings(pool, found.drawn, ONE_SIZE)
+
+
+def fingered(body, parameters="nf=1"):
+    return f".subckt fet d g s b w=1u l=1u {parameters}\n{body}\n.ends\n{card()}"
+
+
+def with_gate_resistor(ohms):
+    return fingered(f"rg g gi {{{ohms}}}\nm1 d gi s b nch w={{w}} l={{l}}")
+
+
 BROKEN = {
     "monotonic_vg": (curves, card(ub=2e-17)),
     "monotonic_vd": (curves, added("-2e-6*v(d,s)*v(g,s)*v(g,s)")),
@@ -78,11 +112,18 @@ BROKEN = {
     "length_vth": (trends, wrapped(vth0="{l>2u ? 0.58 : 0.55}")),
     "width_current": (trends, card(pvth0=0.01, wrdsw=-350, wu0=2000, wvsat=4e5, u0=100)),
     "width_vth": (trends, wrapped(vth0="{0.55+0.02*sin(3*ln(w/1u))}")),
-    "temperature_current": (trends, card(u0="{420+25*tanh(temper-60)}")),
+    "temperature_current": (trends, card(u0="{temper>60 ? 390 : 420}")),
     "temperature_vth": (trends, card(kt1=0.3)),
     "corner_order": (corners, sections(tt=card(), ff=card(vth0=0.6), ss=card(vth0=0.65))),
     "bin_current": (bins, binned(u0=440)),
     "bin_vth": (bins, binned(vth0=0.56)),
+    "bin_gap": (gaps, binned().replace("lmin=1e-06", "lmin=1.2e-06")),
+    "corner_temperature": (corners, sections(tt=card(), ss=card(vth0=0.65, ute=0, kt1=0, at=0))),
+    "fingers": (fingers, fingered("m1 d g s b nch w={w} l={l} m={nf}")),
+    "multiplier": (fingers, fingered("m1 d g s b nch w={w} l={l}", "m=1")),
+    "gate_resistance": (gate, with_gate_resistor("10*w/l")),
+    "ft_dip": (ft, wrapped("m2 s g s b other w={w} l={l}\n" + card("other", vth0=1.5, u0=1, vsat=1e3))),
+    "repeatable": (draws, ".param dv={agauss(0,0.05,1)}\n" + card(vth0="{0.55+dv}")),
 }
 
 
@@ -102,10 +143,93 @@ def test_every_rule_with_a_limit_has_a_broken_card():
 
 
 @pytest.mark.parametrize("rule", BROKEN)
-def test_a_broken_card_trips_its_rule_and_says_where(rule, pool, tmp_path):
-    check = verdict_on(rule, pool, tmp_path).check
+def test_a_broken_card_trips_its_rule_and_its_netlist_shows_it(rule, pool, tmp_path):
+    verdict = verdict_on(rule, pool, tmp_path)
+    check = verdict.check
     assert check.passed is False
     assert re.search(r"W/L [\d.]+/[\d.]+ µm, -?\d+ °C", check.detail)
+    netlist = verdict.written(lambda _, witness: witness_netlist(witness, ["test"])).netlist
+    printed = subprocess.run(
+        ["ngspice", "-b", saved(tmp_path, netlist, "t.cir")], cwd=tmp_path, capture_output=True, text=True
+    )
+    if rule == "bin_gap":
+        assert "L 1 to 1.2 µm" in check.detail
+        assert "could not find a valid modelname" in printed.stdout + printed.stderr
+        return
+    figure = float(re.search(r"^figure = (\S+)", printed.stdout, re.MULTILINE)[1])
+    assert figure > check.limit if rule == "repeatable" else figure == pytest.approx(check.value, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("group", "text"),
+    [
+        (fingers, fingered("m1 d g s b nch w={w/nf} l={l} m={nf}")),
+        (gate, with_gate_resistor("10*w/l/nf/nf")),
+        (draws, ".param on=0 dv={on*agauss(0,0.05,1)}\n" + card(vth0="{0.55+dv}")),
+        (trends, card(u0="{420-30*tanh((temper-60)/8)}")),
+    ],
+)
+def test_what_only_resembles_a_fault_passes(group, text, pool, tmp_path):
+    checks = [v.check for v in judge("QA", group(pool, found_in(tmp_path, text)), {}) if v.check.evaluated]
+    assert checks
+    assert [str(check) for check in checks if not check.passed] == []
+
+
+def test_gate_tunnelling_in_a_long_device_is_not_taken_for_the_channel(pool, tmp_path):
+    text = ".model nch nmos level=54 version=4.8.1 toxe=1.2n toxref=1.2n vth0=0.4 k1=0.4 k3=0 rdsw=200\n"
+    leaky = found_in(tmp_path, text + "+ igcmod = 1 aigc=0.012 bigc=0.0028 cigc=0.002 pigcd=1\n").dut
+    grid = Grid(1.1, (20e-6, 20e-6), (5e-6, 5e-6), (300.0, 300.0))
+    at_the_pin, in_the_channel = (
+        [v.worst.rule for v in judge("QA", curve_findings(pool, dut, grid), {}) if v.failures]
+        for dut in (leaky, channel_of(leaky))
+    )
+    assert "monotonic_vg" in at_the_pin
+    assert in_the_channel == []
+
+
+@pytest.mark.parametrize(
+    ("text", "gates", "discrete"),
+    [
+        (card(vth0=-1.5), (-2.1, 3.84), False),
+        (
+            ".subckt part d g s\nm1 d g s s nch w=1m l=3u\n.ends\n"
+            + card(tox=7e-8, vth0=3, nch=2e16, k1=2, ub=0),
+            (0, 16.5),
+            True,
+        ),
+    ],
+)
+def test_depletion_and_discrete_devices_are_swept_through_their_threshold(
+    text, gates, discrete, pool, tmp_path
+):
+    library = Library.read(saved(tmp_path, text))
+    device = library.transistor(Polarity.N)
+    scope = Scope(lengths=(2e-6, 2e-6), widths=(5e-6, 5e-6))
+    grid = qa_range(library, device, DeviceType(Polarity.N), Dataset(), scope).grid
+    assert (grid.gates, grid.discrete) == (pytest.approx(gates), discrete)
+    verdicts = {v.worst.rule: v.check for v in examine(pool, qa_device(library, device, grid))}
+    assert verdicts["gm_id_limit"].value > 0.1
+    assert verdicts["temperature_vth"].passed
+    assert ("length_vth" in verdicts, "symmetry" in verdicts) == (not discrete, not discrete)
+    assert [str(check) for check in verdicts.values() if check.passed is False] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "supply", "shortest"),
+    [
+        (".param thick=15n\n" + card(tox="{thick}"), 5, 0.75e-6),
+        (card("nmos_6p0", tox=15e-9), 6, 0.75e-6),
+        (card("nfet_20v0", tox=11e-9), 5, 0.55e-6),
+        (".param vdd=2.5\n" + card(), 2.5, 0.35e-6),
+        (card(tox=4.1e-9), 1.8, 0.18e-6),
+        ("* a 45nm process\n" + card(tox=1.75e-9), 1.1, 45e-9),
+        (binned(), 3.3, 0.3e-6),
+    ],
+)
+def test_the_supply_and_the_shortest_length_are_guessed(text, supply, shortest, tmp_path):
+    library = Library.read(saved(tmp_path, text))
+    process = guessed_process(library, library.transistor(Polarity.N))
+    assert (process.vdd, process.lmin) == pytest.approx((supply, shortest))
 
 
 def test_a_sound_library_passes_every_rule(pool, tmp_path):
@@ -114,7 +238,7 @@ def test_a_sound_library_passes_every_rule(pool, tmp_path):
 
     text = sections(tt=corner(0), ff=corner(-0.05), ss=corner(0.05), fs=corner(0.03), sf=corner(-0.03))
     verdicts = {v.worst.rule: v.check for v in examine(pool, found_in(tmp_path, text))}
-    assert verdicts.keys() == RULES.keys()
+    assert RULES.keys() - verdicts.keys() == {"fingers", "gate_resistance", "repeatable"}
     gummel = verdicts.pop("gummel")
     assert gummel.passed is None
     assert gummel.value > 0.1
@@ -163,11 +287,21 @@ def test_the_grid_is_wider_than_the_data():
     assert grid.temps[0] < 233.15 < 398.15 < grid.temps[1]
 
 
+def numbers(grid):
+    return np.hstack([grid.vmax, grid.lengths, grid.widths, grid.temps, grid.gates, grid.discrete])
+
+
 @pytest.mark.parametrize("temps", [[233.15, 398.15], [77.0]])
-def test_a_fitted_library_is_examined_around_the_range_in_its_header(temps, tmp_path):
-    process = Process(4e-9, 1.8, 0.18e-6, 10e-6, 0.3e-6, 25e-6)
+@pytest.mark.parametrize(
+    "process",
+    [
+        Process(4e-9, 1.8, 0.18e-6, 10e-6, 0.3e-6, 25e-6),
+        Process(5e-8, 10, 1e-6, 1e-6, 1e-4, 1e-4, -2, 0.5, True),
+    ],
+)
+def test_a_fitted_library_is_examined_around_the_range_in_its_header(temps, process, tmp_path):
     fitted = Card.default(get_family("bsim3"), Polarity.N, process, temps[0])
     text = library_text({"tt": [device_text(fitted)]}, list(describe_card(fitted, "tt", temps)))
     library = Library.read(saved(tmp_path, text))
     grid = qa_range(library, library.transistor(Polarity.N), DeviceType(Polarity.N), Dataset(), Scope()).grid
-    assert np.hstack(astuple(grid)) == pytest.approx(np.hstack(astuple(Grid.around(process, temps))))
+    assert numbers(grid) == pytest.approx(numbers(Grid.around(process, temps)))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modelgen.cli.library_options import Include, LibraryFile, Nmos, Osdi, Param, Pmos, Section, parameters
 from modelgen.cli.options import BY_TYPE, Jobs, Out, Temp, by_type, kelvin, number, optional_number
 from modelgen.cli.printing import console, print_notices, print_table
 from modelgen.cli.selection import Discrete, Exclude, Keep, Length, Names, Strict, Width
@@ -19,20 +20,20 @@ _Text = str | None
 
 
 def verify(
-    library: Annotated[Path, typer.Argument(help="A SPICE library or model file, or a fit's folder.")],
+    library: LibraryFile,
     out: Out,
     data: Annotated[
         list[Path] | None, typer.Argument(help="Measurement files, folders or a project.")
     ] = None,
-    section: Annotated[
-        _Text, typer.Option(help="Its .lib section, or several with commas; by default tt.")
-    ] = None,
-    nmos: Annotated[
-        list[str] | None, typer.Option(help=f"The NMOS's name, if there are several. {BY_TYPE}")
-    ] = None,
-    pmos: Annotated[
-        list[str] | None, typer.Option(help=f"The PMOS's name, if there are several. {BY_TYPE}")
-    ] = None,
+    section: Section = None,
+    include: Include = None,
+    param: Param = None,
+    osdi: Osdi = None,
+    nmos: Nmos = None,
+    pmos: Pmos = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Examine every MOSFET, or the named ones, in every corner.")
+    ] = False,
     rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
     targets: Annotated[Path | None, typer.Option(help="A table of specs: Vth, Idsat, Ioff, fT.")] = None,
     three_port: Annotated[Path | None, typer.Option(help="A folder written by 'modelgen threeport'.")] = None,
@@ -53,6 +54,9 @@ def verify(
     strict: Strict = False,
     keep: Keep = None,
     exclude: Exclude = None,
+    floor: Annotated[
+        _Text, typer.Option(help="The smallest current in the error figures, such as 100n.")
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Check any library against measurements and model QA. Exit status 1 if a check fails."""
@@ -76,6 +80,10 @@ def verify(
         section=section,
         nmos=by_type(nmos, "--nmos"),
         pmos=by_type(pmos, "--pmos"),
+        include=include or (),
+        params=parameters(param),
+        osdi=osdi or (),
+        everything=everything,
         rings=rings,
         targets=targets,
         three_port=three_port,
@@ -91,6 +99,8 @@ def verify(
         strict=strict,
         keep=keep or (),
         exclude=exclude or (),
+        floor=optional_number(floor, "--floor"),
+        progress=console(stderr=True).print if everything else None,
         jobs=jobs,
     )
     _print(result)
@@ -110,15 +120,27 @@ def _size(text: str, option: str) -> float:
 
 
 def _print(result: "Verification") -> None:
-    from modelgen.results.verification import GROUP_HEADER
-    from modelgen.verify.checks import failures, tally, unevaluated
+    from modelgen.results.verification import GROUP_HEADER, netlist_name
+    from modelgen.verify.checks import tally, unevaluated
 
     print_notices(result.notices)
-    print_table(GROUP_HEADER, result.group_rows)
+    if not result.sections:
+        print_table(GROUP_HEADER, result.group_rows)
     lines = [line for part in result.parts if part.key != "qa" for line in part.summary]
     lines += [f"NOT EVALUATED {check}" for check in unevaluated(result.checks)]
-    lines += [f"FAIL {check}" for check in failures(result.checks)]
-    for line in (*lines, tally(result.checks), f"report: {result.report}"):
+    lines += [f"FAIL {check}" for check in result.other_failures]
+    for cause in result.causes:
+        lines.append(f"{cause.title}:")
+        for device, verdict in cause.distinct:
+            lines.append(f"  FAIL {verdict.check}")
+            lines += [
+                f"       ngspice -b {result.report.parent / n}" for n in [netlist_name(device, verdict)] if n
+            ]
+    for line in lines:
+        console().print(line, soft_wrap=True)
+    if result.sections:
+        print_table(*result.overview)
+    for line in (tally(result.checks), f"report: {result.report}"):
         console().print(line, soft_wrap=True)
 
 

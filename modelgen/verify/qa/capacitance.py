@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from modelgen.library.dut import Dut
 from modelgen.metrics.conditions import bias
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.pool import Pool
+from modelgen.spice.witness import Probe, Witness
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.curves import VD, VG, Swept
 from modelgen.verify.qa.grid import Grid
@@ -28,7 +30,7 @@ _DIFFUSION = 2.5
 
 def capacitance_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     """Each curve's largest steps are swept again ever more finely; only a kink keeps its height."""
-    sweeps = list(_sweeps(grid))
+    sweeps = list(_sweeps(dut, grid))
     curves = simulate_cv(pool, dut, sweeps)
     largest: dict[Geometry, float] = {}
     for sweep, curve in zip(sweeps, curves, strict=True):
@@ -39,23 +41,32 @@ def capacitance_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     for sweep, curve in zip(sweeps, curves, strict=True):
         name, column = _NAMES[sweep.high, sweep.low], VG if np.ptp(sweep.bias[:, VG]) else VD
         steps = 100 * shapes.step(curve) / largest[sweep.geometry]
-        swept = Swept(sweep.geometry, sweep.temp, column, sweep.bias, curve)
+        swept = Swept(sweep.geometry, sweep.temp, column, sweep.bias, curve, dut)
         finding = swept.finding("cv_kink", steps, f"{name} (F)", curve)
-        yield replace(finding, where=f"{name} at {finding.where}")
+        witness = partial(_witness, dut, sweep, int(np.argmax(steps)), largest[sweep.geometry])
+        yield replace(finding, where=f"{name} at {finding.where}", witness=witness)
 
 
-def _sweeps(grid: Grid) -> Iterator[CvSweep]:
-    gates = np.linspace(-grid.vmax, grid.vmax, _POINTS)
+def _witness(dut: Dut, sweep: CvSweep, k: int, largest: float) -> Witness:
+    points = sweep.bias[k - 1 : k + 3]
+    probes = [
+        Probe(dut, sweep.geometry, sweep.temp, at, "capacitance", sweep.high, sweep.low) for at in points
+    ]
+    return Witness(probes, f"50*abs(y0-3*y1+3*y2-y3)/{largest:.9g}")
+
+
+def _sweeps(dut: Dut, grid: Grid) -> Iterator[CvSweep]:
+    gates = np.linspace(grid.gate(-1), grid.gate(1), _POINTS)
     # BSIM's charges swap source and drain at Vd = 0, where no sweep can show a step.
     drains = np.linspace(1e-3, grid.vmax, _POINTS // 2)
-    width, diffusion = grid.widths[1], _DIFFUSION * grid.lengths[0]
-    area, perimeter = width * diffusion, 2 * (width + diffusion)
-    for length, temp in zip(grid.lengths, reversed(grid.temps), strict=True):
-        size = Geometry(width, length, ad=area, as_=area, pd=perimeter, ps=perimeter)
+    widest, diffusion = grid.held(dut.symbol, grid.sizes(2, 2))[-2:], _DIFFUSION * grid.lengths[0]
+    for channel, temp in zip((widest[0], widest[-1]), reversed(grid.temps), strict=True):
+        area, perimeter = channel.w * diffusion, 2 * (channel.w + diffusion)
+        size = replace(channel, ad=area, as_=area, pd=perimeter, ps=perimeter)
         yield CvSweep(size, temp, "g", "dsb", bias(0, gates, 0))
         yield CvSweep(size, temp, "g", "dsb", bias(grid.vdd, gates, 0))
-        yield CvSweep(size, temp, "g", "d", bias(drains, 0.7 * grid.vdd, 0))
-        yield CvSweep(size, temp, "b", "d", bias(drains, 0, 0))
+        yield CvSweep(size, temp, "g", "d", bias(drains, grid.gate(0.64), 0))
+        yield CvSweep(size, temp, "b", "d", bias(drains, grid.gate(0), 0))
 
 
 def _zoomed(sweep: CvSweep, curve: Floats, count: int) -> Iterator[CvSweep]:

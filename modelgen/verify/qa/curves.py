@@ -1,9 +1,9 @@
 """Rules on the shape of transfer and output curves."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from modelgen.library.dut import Dut
 from modelgen.metrics.conditions import LINEAR_VD, bias
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
+from modelgen.spice.witness import Probe, Witness
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding
@@ -37,6 +38,27 @@ _OFF = 1e-7
 """In A for W/L = 1. Below this the channel may be off, and gate-induced leakage falls as Vg rises."""
 
 
+class Terms:
+    """Names the samples of a curve in a netlist's formula, and notes which are needed."""
+
+    def __init__(self, x: Floats) -> None:
+        self._x = x
+        self.samples: dict[int, str] = {}
+
+    def current(self, k: int) -> str:
+        return self.samples.setdefault(k, f"y{len(self.samples)}")
+
+    def slope(self, k: int, of_logarithm: bool = False) -> str:
+        k = min(k, len(self._x) - 2)
+        low, high = self.current(k), self.current(k + 1)
+        change = f"ln({high}/{low})" if of_logarithm else f"({high}-{low})"
+        return f"({change}/{self._x[k + 1] - self._x[k]:.12g})"
+
+
+Formula = Callable[[Terms, int], str]
+"""A finding's figure at one sample, as ngspice can work it out."""
+
+
 @dataclass(frozen=True, eq=False)
 class Swept:
     """One simulated curve."""
@@ -46,6 +68,7 @@ class Swept:
     column: int
     bias: Floats
     y: Floats
+    dut: Dut
 
     @property
     def x(self) -> Floats:
@@ -54,14 +77,30 @@ class Swept:
     @cached_property
     def slope(self) -> Floats:
         """Between each sample and the next; the last is repeated."""
-        slope = np.diff(self.y) / np.diff(self.x)
-        return np.append(slope, slope[-1])
+        return _slope(self.x, self.y)
 
-    def finding(self, rule: str, values: Floats, label: str, shown: Floats, least: bool = False) -> Finding:
+    def finding(
+        self,
+        rule: str,
+        values: Floats,
+        label: str,
+        shown: Floats,
+        formula: Formula | None = None,
+        least: bool = False,
+    ) -> Finding:
         """The worst of ``values``, with ``shown`` as its evidence."""
-        k = int(np.argmin(values) if least else np.argmax(values))
+        k = int(values.argmin() if least else values.argmax())
         evidence = Evidence("Vg (V)" if self.column == VG else "Vd (V)", label, self.x, shown)
-        return Finding(rule, float(values[k]), place(self.geometry, self.temp, self.bias[k]), evidence)
+        witness = partial(self._witness, formula, k) if formula else None
+        return Finding(
+            rule, float(values[k]), place(self.geometry, self.temp, self.bias[k]), evidence, witness
+        )
+
+    def _witness(self, formula: Formula, k: int) -> Witness:
+        terms = Terms(self.x)
+        text = formula(terms, k)
+        probes = [Probe(self.dut, self.geometry, self.temp, self.bias[n]) for n in terms.samples]
+        return Witness(probes, text, ("dg"[self.column], self.x[0], self.x[-1], np.diff(self.x).min()))
 
     def around(self, k: int) -> Floats:
         """A fine sweep of the samples that gave ``step`` its value at ``k``."""
@@ -72,12 +111,12 @@ class Swept:
 
 def curve_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     """Monotonic currents, positive gds, no kinks, and a physical gm/Id."""
-    sweep, bodies = np.linspace(0, grid.vmax, _POINTS), (0.0, -grid.vdd)
-    transfer = [bias(vd, sweep, vb) for vb in bodies for vd in (LINEAR_VD, grid.vmax)]
-    output = [bias(sweep, share * grid.vmax, vb) for vb in bodies for share in (0.2, 0.4, 0.7, 1.0)]
-    sweeps = [Sweeps(size, temp, transfer + output) for size, temp in grid.places(6, 3, 3)]
+    gates, drains = np.linspace(*grid.gates, _POINTS), np.linspace(0, grid.vmax, _POINTS)
+    transfer = [bias(vd, gates, vb) for vb in grid.bodies for vd in (LINEAR_VD, grid.vmax)]
+    output = [bias(drains, grid.gate(share), vb) for vb in grid.bodies for share in (0.2, 0.4, 0.7, 1.0)]
+    sweeps = [Sweeps(size, temp, transfer + output) for size, temp in grid.everywhere(dut.symbol, 3)]
     curves = [
-        Swept(s.geometry, s.temp, VG if k < len(transfer) else VD, s.curves[k], current)
+        Swept(s.geometry, s.temp, VG if k < len(transfer) else VD, s.curves[k], current, dut)
         for s, currents in zip(sweeps, simulate_dc(pool, dut, sweeps), strict=True)
         for k, current in enumerate(currents)
     ]
@@ -92,37 +131,72 @@ def _transfer(curve: Swept) -> Iterator[Finding]:
     off = np.cumprod(current < max(_OFF * curve.geometry.squares, 1e-3 * current.max())) > 0
     start = int(np.argmin(current[off])) if off.any() else 0
     conducting = np.arange(len(current)) >= start
-    yield curve.finding("monotonic_vg", _percent_fall(np.where(conducting, current, 0)), "Id (A)", current)
+    yield _fall(curve, "monotonic_vg", np.where(conducting, current, 0))
     if current.max() < _RESOLVED:
         return
     gm = np.where(conducting, curve.slope, 0)
-    yield curve.finding("gm_dip", 100 * shapes.dip(gm) / max(gm.max(), 1e-30), "gm (S)", gm)
+    yield curve.finding(
+        "gm_dip", 100 * shapes.dip(gm) / max(gm.max(), 1e-30), "gm (S)", gm, partial(_dip, gm, False)
+    )
 
     # Leakage of the other sign cancels channel current, and would pass for a steep slope.
     leakage = _ABOVE_LEAKAGE * max(-current.min(), 0) if off.any() else 0
     clear = conducting & (current > max(_RESOLVED, leakage))
     if np.count_nonzero(clear) > 3:
-        part = replace(curve, bias=curve.bias[clear], y=np.log(current[clear]))
-        ratio = part.slope
-        yield part.finding("gm_id_limit", ratio * BOLTZMANN * curve.temp / Q, "gm/Id (1/V)", ratio)
+        part = replace(curve, bias=curve.bias[clear], y=current[clear])
+        ratio, thermal = _slope(part.x, np.log(part.y)), BOLTZMANN * curve.temp / Q
+        yield part.finding(
+            "gm_id_limit",
+            ratio * thermal,
+            "gm/Id (1/V)",
+            ratio,
+            lambda t, k: f"{t.slope(k, True)}*{thermal:.9g}",
+        )
         depth = 100 * shapes.dip(np.maximum(ratio, 0)) / max(ratio.max(), 1e-30)
-        yield part.finding("gm_id_smooth", depth, "gm/Id (1/V)", ratio)
+        yield part.finding(
+            "gm_id_smooth", depth, "gm/Id (1/V)", ratio, partial(_dip, np.maximum(ratio, 0), True)
+        )
 
 
 def _output(curve: Swept) -> Iterator[Finding]:
     current, gds = curve.y, curve.slope
-    yield curve.finding("monotonic_vd", _percent_fall(current), "Id (A)", current)
+    yield _fall(curve, "monotonic_vd", current)
     resolved: Mask = np.abs(current) > 100 * _RESOLVED
     if not resolved.any():
         return
     relative = np.where(resolved, gds / np.maximum(np.abs(current), _RESOLVED), np.inf)
-    yield curve.finding("gds_positive", relative, "gds (S)", gds, least=True)
-    level = np.log(np.maximum(gds, 0) + _SLOPE_FLOOR * np.abs(current).max())
-    yield curve.finding("gds_hump", 100 * np.expm1(shapes.dip(-level)), "gds (S)", gds)
+    yield curve.finding(
+        "gds_positive", relative, "gds (S)", gds, lambda t, k: f"{t.slope(k)}/abs({t.current(k)})", least=True
+    )
+    floor, positive = _SLOPE_FLOOR * np.abs(current).max(), np.maximum(gds, 0)
+
+    def hump(terms: Terms, k: int) -> str:
+        foot = shapes.peaks_beside(-positive, k)[0]
+        beside = terms.slope(foot) if positive[foot] else "0"
+        return f"100*(({terms.slope(k)}+{floor:.9g})/({beside}+{floor:.9g})-1)"
+
+    yield curve.finding(
+        "gds_hump", 100 * np.expm1(shapes.dip(-np.log(positive + floor))), "gds (S)", gds, hump
+    )
 
 
-def _percent_fall(current: Floats) -> Floats:
-    return 100 * shapes.fall(current) / np.maximum(np.maximum.accumulate(current), 1000 * _RESOLVED)
+def _slope(x: Floats, y: Floats) -> Floats:
+    slope = (y[1:] - y[:-1]) / (x[1:] - x[:-1])
+    return np.concatenate([slope, slope[-1:]])
+
+
+def _fall(curve: Swept, rule: str, current: Floats) -> Finding:
+    peaks = np.maximum(np.maximum.accumulate(current), 1000 * _RESOLVED)
+
+    def formula(terms: Terms, k: int) -> str:
+        return f"100*({terms.current(int(current[: k + 1].argmax()))}-{terms.current(k)})/{peaks[k]:.9g}"
+
+    return curve.finding(rule, 100 * shapes.fall(current) / peaks, "Id (A)", curve.y, formula)
+
+
+def _dip(slope: Floats, of_logarithm: bool, terms: Terms, k: int) -> str:
+    lower, higher = (terms.slope(n, of_logarithm) for n in shapes.peaks_beside(slope, k))
+    return f"100*({lower}-{terms.slope(k, of_logarithm) if slope[k] else 0})/{higher}"
 
 
 def _slope_floor(curve: Swept) -> Floats:
@@ -153,4 +227,9 @@ def _suspects(curve: Swept) -> list[int]:
 def _slope_step(curve: Swept, name: str) -> Finding:
     scale = shapes.local_peak(curve.slope) + _slope_floor(curve)
     steps = np.append(100 * shapes.step(curve.slope[:-1]) / scale[:-1], 0)
-    return curve.finding(f"{name}_kink", steps, f"{name} (S)", curve.slope)
+
+    def formula(terms: Terms, k: int) -> str:
+        slopes = (terms.slope(n) for n in range(k - 1, k + 3))
+        return "50*abs({}-3*{}+3*{}-{})/{:.9g}".format(*slopes, scale[k])
+
+    return curve.finding(f"{name}_kink", steps, f"{name} (S)", curve.slope, formula)

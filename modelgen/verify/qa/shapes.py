@@ -15,9 +15,10 @@ def dip(y: Floats) -> Floats:
     return np.minimum(fall(y), fall(y[::-1])[::-1])
 
 
-def ripple(y: Floats) -> Floats:
-    """The smaller of a curve's dip and hump: zero if it turns no more than once."""
-    return min(dip(y), dip(-y), key=np.max)
+def peaks_beside(y: Floats, k: int) -> tuple[int, int]:
+    """Where the peaks on the two sides of sample ``k`` are; the lower one first."""
+    left, right = int(np.argmax(y[: k + 1])), k + int(np.argmax(y[k:]))
+    return (left, right) if y[left] <= y[right] else (right, left)
 
 
 def step(y: Floats) -> Floats:
@@ -25,13 +26,16 @@ def step(y: Floats) -> Floats:
 
     That is the height of a step, and half the third difference of a smooth curve.
     """
-    return np.pad(np.abs(np.diff(y, 3)) / 2, (1, 2)) if len(y) > 3 else np.zeros(len(y))
+    heights = np.zeros(len(y))
+    heights[1:-2] = np.abs(y[3:] - y[:-3] - 3 * (y[2:-1] - y[1:-2])) / 2
+    return heights
 
 
 def local_peak(y: Floats) -> Floats:
     """The largest magnitude among the four samples that ``step`` uses."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(y), (1, 2), "edge"), 4)
-    return np.asarray(windows.max(axis=1))
+    padded = np.abs(np.concatenate([y[:1], y, y[-1:], y[-1:]]))
+    pairs = np.maximum(padded[:-1], padded[1:])
+    return np.asarray(np.maximum(pairs[:-2], pairs[2:]))
 
 
 def highest(values: Floats, count: int) -> list[int]:

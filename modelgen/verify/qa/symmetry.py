@@ -10,6 +10,7 @@ from modelgen.library.dut import Dut, Symbol
 from modelgen.metrics.conditions import bias
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
+from modelgen.spice.witness import Probe, Witness
 from modelgen.verify.qa.curves import VD, Swept
 from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding
@@ -34,22 +35,37 @@ def symmetry_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     """Swapping the pins is exact even with gate and body currents, which spoil the plain Gummel test."""
     vx = _GUMMEL_STEP * np.arange(-_GUMMEL_SIDE, _GUMMEL_SIDE + 1, dtype=np.float64)
     drains = np.linspace(0, grid.vmax, 12)
-    outputs = [bias(drains, share * grid.vmax, vb) for share, vb in ((0.4, 0), (1, 0), (1, -grid.vdd))]
-    curves = [bias(np.zeros(2), 0, 0), bias(2 * vx, grid.vdd + vx, vx), *outputs]
-    sweeps = [Sweeps(size, temp, curves) for size, temp in grid.places(2, 2, 2)]
+    outputs = [bias(drains, grid.gate(share), vb) for share, vb in ((0.4, 0), (1, 0), (1, grid.bodies[-1]))]
+    curves = [bias(np.zeros(2), 0, 0), bias(2 * vx, grid.gate_on + vx, vx), *outputs]
+    sweeps = [Sweeps(size, temp, curves) for size, temp in grid.places(dut.symbol, 2, 2, 2)]
     forward = simulate_dc(pool, dut, sweeps)
-    swapped = _Reversed(dut.symbol.name, dut.symbol.polarity, inner=dut.symbol)
-    backward = simulate_dc(pool, replace(dut, symbol=swapped), sweeps)
+    swapped = replace(dut, symbol=_Reversed(dut.symbol.name, dut.symbol.polarity, inner=dut.symbol))
+    backward = forward if grid.discrete else simulate_dc(pool, swapped, sweeps)
     for s, (rest, gummel, *ahead), (_, _, *behind) in zip(sweeps, forward, backward, strict=True):
         where = place(s.geometry, s.temp)
-        yield Finding("zero_bias", abs(float(rest[-1])), where)
+        yield Finding(
+            "zero_bias",
+            abs(float(rest[-1])),
+            where,
+            None,
+            Witness([Probe(dut, s.geometry, s.temp, (0, 0, 0))], "abs(y0)"),
+        )
         for points, one, other in zip(outputs, ahead, behind, strict=True):
-            change = 100 * np.abs(other - one) / max(np.abs(one).max(), _SMALL_CURRENT)
-            yield Swept(s.geometry, s.temp, VD, points, one).finding("symmetry", change, "change (%)", change)
+            largest = max(np.abs(one).max(), _SMALL_CURRENT)
+            change = 100 * np.abs(other - one) / largest
+            found = Swept(s.geometry, s.temp, VD, points, one, dut).finding(
+                "symmetry", change, "change (%)", change
+            )
+            probes = [Probe(placed, s.geometry, s.temp, points[change.argmax()]) for placed in (dut, swapped)]
+            yield replace(found, witness=Witness(probes, f"100*abs(y1-y0)/{largest:.9g}"))
         slope = (gummel[_GUMMEL_SIDE + 1] - gummel[_GUMMEL_SIDE - 1]) / (2 * _GUMMEL_STEP)
         if slope > 0:
             bend = np.diff(gummel, 2) / _GUMMEL_STEP**2 / slope
             # Each side's second derivative, extrapolated to Vx = 0 from its two nearest samples.
             left, right = (2 * bend[_GUMMEL_SIDE - 1 + k] - bend[_GUMMEL_SIDE - 1 + 2 * k] for k in (-1, 1))
             evidence = Evidence("Vx (V)", "Id″/Id′ (1/V)", vx[1:-1], bend)
-            yield Finding("gummel", abs(float(right - left)), where, evidence)
+            probes = [
+                Probe(dut, s.geometry, s.temp, at) for at in curves[1][_GUMMEL_SIDE - 3 : _GUMMEL_SIDE + 4]
+            ]
+            witness = Witness(probes, f"abs(y0-4*y1+5*y2-5*y4+4*y5-y6)*{2 / _GUMMEL_STEP:g}/(y4-y2)")
+            yield Finding("gummel", abs(float(right - left)), where, evidence, witness)

@@ -1,9 +1,8 @@
-"""Rules on how Vth and the on-currents follow size, temperature, corner and bin."""
+"""Rules on how Vth and the on-currents follow size and temperature."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,127 +10,148 @@ from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
-from modelgen.library.foreign import Bin
-from modelgen.metrics.conditions import LINEAR_VD, bias
-from modelgen.metrics.threshold import constant_current_vth, threshold_current
-from modelgen.spice.dc import Sweeps, simulate_dc
+from modelgen.library.symbols import ForeignSymbol
 from modelgen.spice.pool import Pool
+from modelgen.spice.witness import Witness
 from modelgen.verify.qa import shapes
+from modelgen.verify.qa.figures import FIGURES, Places, key_figures, probe, terms
 from modelgen.verify.qa.grid import Grid, place, spread
-from modelgen.verify.qa.rules import Evidence, Finding
+from modelgen.verify.qa.rules import BINS, RULES, Evidence, Finding
 
-Places = Sequence[tuple[Geometry, float]]
-
-_FIGURES = ("Vth", "Idlin", "Idsat")
 _SIZES = 29
 _TEMPERATURES = 9
-_BESIDE_EDGE = np.array([-4e-9, -2e-9, 2e-9, 4e-9])
-"""ngspice takes a size within 1 nm of a bin's edge to be on it."""
+_SUSPECTS_A_LINE = 3
+_FINE_POINTS = 13
+"""Over three intervals, so that each zoom is four times finer."""
+_ZOOMS = 3
+_SHARES = {"length": 1.0, "width": 1.0, "temperature": 0.1}
+"""Of the usual current at which Vth is read. At the usual one, a falling mobility passes for a rising Vth."""
 
 
-def key_figures(pool: Pool, dut: Dut, grid: Grid, places: Places) -> Floats:
-    """One row a place: Vth in mV (NaN if it is never reached), then 100·ln of Idlin and of Idsat.
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """One figure along one axis."""
 
-    A difference of those logarithms is a change in per cent.
-    """
-    gates = np.arange(-0.3, min(grid.vdd, 2.0), 0.025)
-    curves = [bias(LINEAR_VD, gates, 0), bias(np.array([LINEAR_VD, grid.vdd]), grid.vdd, 0)]
-    simulated = simulate_dc(pool, dut, [Sweeps(size, temp, curves) for size, temp in places])
-    rows = []
-    for (size, _), (transfer, on) in zip(places, simulated, strict=True):
-        level = threshold_current(dut.symbol.polarity, size)
-        rows.append(
-            [1e3 * constant_current_vth(gates, transfer, level), *100 * np.log(np.maximum(on, 1e-20))]
-        )
-    return np.array(rows)
+    axis: str
+    figure: str
+    places: Places
+    values: Floats
+
+    @property
+    def rule(self) -> str:
+        return f"{self.axis}_{'vth' if self.figure == 'Vth' else 'current'}"
+
+    def around(self, k: int) -> Places:
+        """Finer places over the samples that gave ``step`` its value at ``k``."""
+        ends = (self.places[n] for n in (max(k - 1, 0), min(k + 2, len(self.places) - 1)))
+        first, last = ((size.w, size.l, temp) for size, temp in ends)
+        rows = np.linspace(first, last, _FINE_POINTS).tolist()
+        return [(replace(self.places[0][0], w=w, l=l), temp) for w, l, temp in rows]
 
 
-def trend_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
+def trend_findings(
+    pool: Pool, dut: Dut, grid: Grid, limits: Mapping[str, float | None] | None = None
+) -> Iterator[Finding]:
     """Current falls with L and rises with W, Vth falls with temperature, and nothing steps or ripples."""
-    lines: list[tuple[str, Places]] = []
-    for temp in grid.temperatures(2):
+    paths = [(axis, run) for axis, path in _paths(dut, grid) for run in _held_runs(dut, path)]
+    lines = [
+        _Line(axis, figure, [path[k] for k in known], values[known])
+        for (axis, path), rows in zip(paths, _simulated(pool, dut, grid, paths), strict=True)
+        for figure, values in zip(FIGURES, rows.T, strict=True)
+        if len(known := np.flatnonzero(np.isfinite(values)).tolist()) > 3
+    ]
+    # A rule that is only reported is still given as it would be judged.
+    tolerated = {name: (limits or {}).get(name) or rule.limit or 0.0 for name, rule in RULES.items()}
+    for line, finest in zip(lines, _steps(pool, dut, grid, lines, tolerated), strict=True):
+        yield max(_faults(dut, grid, line, finest), key=lambda finding: finding.value)
+
+
+def _paths(dut: Dut, grid: Grid) -> Iterator[tuple[str, Places]]:
+    for temp in () if grid.discrete else grid.temperatures(2):
         for w in spread(grid.widths, 3):
-            lines.append(("length", [(Geometry(w, l), temp) for l in spread(grid.lengths, _SIZES)]))
+            yield "length", [(Geometry(w, l), temp) for l in spread(grid.lengths, _SIZES)]
         for l in spread(grid.lengths, 3):
-            lines.append(("width", [(Geometry(w, l), temp) for w in spread(grid.widths, _SIZES)]))
-    lines += [("temperature", [(s, t) for t in grid.temperatures(_TEMPERATURES)]) for s in grid.sizes(3, 2)]
-    figures = key_figures(pool, dut, grid, [at for _, line in lines for at in line])
-    ends = np.cumsum([len(line) for _, line in lines])
-    for (axis, line), rows in zip(lines, np.split(figures, ends[:-1]), strict=True):
-        for name, values in zip(_FIGURES, rows.T, strict=True):
-            known = np.flatnonzero(np.isfinite(values)).tolist()
-            if len(known) > 3:
-                yield _trend(axis, name, [line[k] for k in known], values[known])
+            yield "width", [(Geometry(w, l), temp) for w in spread(grid.widths, _SIZES)]
+    for size in grid.held(dut.symbol, grid.sizes(3, 2)):
+        yield "temperature", [(size, temp) for temp in grid.temperatures(_TEMPERATURES)]
 
 
-def _trend(axis: str, name: str, line: Places, values: Floats) -> Finding:
-    faults = {"steps": shapes.step(values), "ripples": shapes.ripple(values)}
-    if (axis, name == "Vth") in (("length", False), ("temperature", True)):
-        faults["rises"] = shapes.fall(-values)
-    elif axis == "width" and name != "Vth":
-        faults["falls"] = shapes.fall(values)
-    fault = max(faults, key=lambda kind: faults[kind].max())
-    k = int(np.argmax(faults[fault]))
+def _held_runs(dut: Dut, path: Places) -> list[Places]:
+    """The stretches between gaps in the bins."""
+    runs = (list(run) for held, run in itertools.groupby(path, lambda at: dut.symbol.holds(at[0])) if held)
+    return [run for run in runs if len(run) > 3]
+
+
+def _simulated(pool: Pool, dut: Dut, grid: Grid, paths: Sequence[tuple[str, Places]]) -> list[Floats]:
+    """The key figures along each path, which comes with its axis."""
+    rows = {}
+    for share in set(_SHARES.values()):
+        distinct = list(dict.fromkeys(at for axis, path in paths if _SHARES[axis] == share for at in path))
+        rows[share] = dict(zip(distinct, key_figures(pool, dut, grid, distinct, share), strict=True))
+    return [np.array([rows[_SHARES[axis]][at] for at in path]) for axis, path in paths]
+
+
+def _steps(
+    pool: Pool, dut: Dut, grid: Grid, lines: Sequence[_Line], limits: Mapping[str, float]
+) -> list[list[tuple[_Line, int]]]:
+    """Each line's largest steps, as they are in the finest sweep. A steep bend flattens; a step does not."""
+    found = [
+        [(line, k) for k in shapes.highest(shapes.step(line.values), _SUSPECTS_A_LINE)] for line in lines
+    ]
+    for _ in range(_ZOOMS):
+        suspects = [
+            (own, n, line, line.around(k))
+            for own in found
+            for n, (line, k) in enumerate(own)
+            if shapes.step(line.values)[k] > limits[line.rule]
+        ]
+        paths = [(line.axis, [at for at in path if dut.symbol.holds(at[0])]) for *_, line, path in suspects]
+        for (own, n, line, path), rows in zip(suspects, _simulated(pool, dut, grid, paths), strict=True):
+            values = rows[:, FIGURES.index(line.figure)]
+            # Across a gap in the bins there is nothing to compare; that has a rule of its own.
+            whole = len(values) == len(path) and np.isfinite(values).all()
+            fine = replace(line, places=path, values=values if whole else np.zeros(len(path)))
+            own[n] = fine, int(np.argmax(shapes.step(fine.values)))
+    return found
+
+
+def _faults(dut: Dut, grid: Grid, line: _Line, steps: Sequence[tuple[_Line, int]]) -> Iterator[Finding]:
+    def finding(fault: str, on: _Line, value: float, samples: Sequence[int], formula: str) -> Finding:
+        probes = [probe(dut, grid, line.figure, *on.places[n], share=_SHARES[line.axis]) for n in samples]
+        witness = Witness(probes, formula.format(*terms(line.figure, len(probes))))
+        where = f"{line.figure} {fault} at {place(*on.places[samples[0]])}"
+        return Finding(line.rule, float(value), where, evidence, witness)
+
+    evidence, values, symbol = _evidence(line), line.values, dut.symbol
+    fine, k = max(steps, key=lambda step: shapes.step(step[0].values)[step[1]])
+    height, k = shapes.step(fine.values)[k], min(max(k, 1), len(fine.values) - 3)
+    found = finding("steps", fine, height, (k, k - 1, k + 1, k + 2), "abs(3*{0}-{1}-3*{2}+{3})/2")
+    ends = (fine.places[n][0] for n in (k - 1, k + 2))
+    at_edge = (
+        isinstance(symbol, ForeignSymbol) and len({symbol.bin_of(s) for s in ends if symbol.holds(s)}) > 1
+    )
+    yield replace(found, cause=BINS) if at_edge else found
+
+    sign = min((1, -1), key=lambda sign: shapes.dip(sign * values).max())
+    depth = shapes.dip(sign * values)
+    k, other = int(np.argmax(depth)), int(np.argmax(shapes.dip(-sign * values)))
+    turns = (k, *shapes.peaks_beside(sign * values, k), other, *shapes.peaks_beside(-sign * values, other))
+    yield finding("ripples", line, depth[k], [*turns[:2], *sorted({*turns} - {*turns[:2]})], "abs({0}-{1})")
+
+    is_vth = line.figure == "Vth"
+    if is_vth == (line.axis == "temperature"):
+        sign, fault = (1, "falls") if line.axis == "width" else (-1, "rises")
+        fall = shapes.fall(sign * values)
+        k = int(np.argmax(fall))
+        yield finding(fault, line, fall[k], (k, int(np.argmax(sign * values[: k + 1]))), "abs({0}-{1})")
+
+
+def _evidence(line: _Line) -> Evidence:
     label, x = {
-        "length": ("L (µm)", [1e6 * size.l for size, _ in line]),
-        "width": ("W (µm)", [1e6 * size.w for size, _ in line]),
-        "temperature": ("Temperature (°C)", [temp - ZERO_CELSIUS for _, temp in line]),
-    }[axis]
-    by_size, is_vth = axis != "temperature", name == "Vth"
-    shown = ("Vth (V)", values / 1e3) if is_vth else (f"{name} (A)", np.exp(values / 100))
-    evidence = Evidence(label, shown[0], np.array(x), shown[1], by_size, by_size and not is_vth)
-    where = f"{name} {fault} at {place(*line[k])}"
-    return Finding(f"{axis}_{'vth' if is_vth else 'current'}", float(faults[fault][k]), where, evidence)
-
-
-def corner_findings(pool: Pool, corners: Mapping[str, Dut], grid: Grid) -> Iterator[Finding]:
-    """ss, tt and ff carry more current in that order, and tt lies between fs and sf.
-
-    Foundries differ on which letter of fs and sf is the NMOS, so either order of those two will do.
-    """
-    places = grid.places(3, 2, 3)
-    currents = {name: key_figures(pool, dut, grid, places)[:, 1:] for name, dut in corners.items()}
-    orders = [[name for name in ("ss", "tt", "ff") if name in corners]]
-    if {"fs", "tt", "sf"} <= corners.keys():
-        slow, fast = sorted(("fs", "sf"), key=lambda name: currents[name].mean())
-        orders.append([slow, "tt", fast])
-    for slow, fast in (pair for order in orders for pair in itertools.pairwise(order)):
-        for at, excess in zip(places, currents[slow] - currents[fast], strict=True):
-            k = int(np.argmax(excess))
-            where = f"{_FIGURES[1 + k]} of {slow} against {fast} at {place(*at)}"
-            yield Finding("corner_order", 100 * math.expm1(excess[k] / 100), where)
-
-
-def bin_findings(pool: Pool, dut: Dut, grid: Grid, bins: Sequence[Bin]) -> Iterator[Finding]:
-    """The figures of two neighbouring bins, each extrapolated to the edge that they share."""
-    edges = [
-        (axis, size, temp)
-        for axis, size in _shared_edges(bins)
-        if grid.lengths[0] <= size.l <= grid.lengths[1] and grid.widths[0] <= size.w <= grid.widths[1]
-        for temp in grid.temperatures(2)
-    ]
-    places = [
-        (replace(size, **{axis: getattr(size, axis) + offset}), temp)
-        for axis, size, temp in edges
-        for offset in _BESIDE_EDGE
-    ]
-    if not places:
-        return
-    figures = key_figures(pool, dut, grid, places).reshape(len(edges), len(_BESIDE_EDGE), -1)
-    for (axis, size, temp), (far_low, low, high, far_high) in zip(edges, figures, strict=True):
-        for name, step in zip(_FIGURES, np.abs(2 * high - far_high - 2 * low + far_low), strict=True):
-            if math.isfinite(step):
-                where = f"{name} across {axis.upper()} at {place(size, temp)}"
-                yield Finding("bin_vth" if name == "Vth" else "bin_current", float(step), where)
-
-
-def _shared_edges(bins: Sequence[Bin]) -> Iterator[tuple[str, Geometry]]:
-    """The middle of each edge between two bins, and the dimension that crosses it."""
-    for one, other in itertools.permutations(bins, 2):
-        for across, axis in enumerate("lw"):
-            edge = one[across][1]
-            low = max(one[1 - across][0], other[1 - across][0])
-            high = min(one[1 - across][1], other[1 - across][1])
-            if math.isclose(edge, other[across][0], rel_tol=1e-6) and high > low * (1 + 1e-6):
-                middle = min((low + high) / 2, 1.5 * low or math.inf)
-                yield axis, Geometry(middle, edge) if axis == "l" else Geometry(edge, middle)
+        "length": ("L (µm)", [1e6 * size.l for size, _ in line.places]),
+        "width": ("W (µm)", [1e6 * size.w for size, _ in line.places]),
+        "temperature": ("Temperature (°C)", [temp - ZERO_CELSIUS for _, temp in line.places]),
+    }[line.axis]
+    by_size, is_vth = line.axis != "temperature", line.figure == "Vth"
+    shown = ("Vth (V)", line.values / 1e3) if is_vth else (f"{line.figure} (A)", np.exp(line.values / 100))
+    return Evidence(label, shown[0], np.array(x), shown[1], by_size, by_size and not is_vth)

@@ -1,0 +1,104 @@
+"""What a device is for, when nobody says: from its name, its library's parameters, its bins and its oxide."""
+
+import math
+import re
+
+from modelgen.data.devices import DISCRETE
+from modelgen.library.foreign import Library, Transistor
+from modelgen.models.foreign_cards import GATE_RESISTANCE, OXIDES, THRESHOLDS
+from modelgen.models.parameters import Process
+from modelgen.readers.text import read_text
+
+_USUAL_OXIDE = 4e-9
+_NODES = (
+    (1.5e-9, 1.0, 45e-9),
+    (1.96e-9, 1.1, 65e-9),
+    (2.15e-9, 1.1, 90e-9),
+    (3.3e-9, 1.2, 130e-9),
+    (4.8e-9, 1.8, 180e-9),
+    (6.3e-9, 2.5, 250e-9),
+    (10.5e-9, 3.3, 350e-9),
+    (60e-9, 5.0, None),
+    (math.inf, 15.0, None),
+)
+"""Up to each oxide thickness, the usual supply and shortest channel of a bulk process."""
+_LENGTH_IN_OXIDES = 50
+_DISCRETE_SUPPLY = 10.0
+_LARGE = 10e-6
+_LARGEST = 100e-6
+"""The last bin often reaches to a metre."""
+_FIELDS = (0.1e9, 0.9e9)
+"""In V/m: a number in a name is a supply only if the oxide suits it."""
+_NODE_IN_OXIDES = (15, 60)
+_SUPPLY_NAMES = ("vdd", "vdd_nom", "vddnom", "vsupply", "supply", "vcc")
+_VOLTS_IN_NAME = re.compile(r"(?<!\d)(\d{1,2})[vp](\d)(?!\d)|(?<![\da-z])(\d{1,2})v(?![\da-z])")
+_NODE = re.compile(r"(?<![\d.])(\d{2,3}) ?nm", re.IGNORECASE)
+_TITLE_LENGTH = 500
+_ASYMMETRIC = re.compile(
+    r"ldmos|demos|(?<![a-z])(?:ld|de)[np](?:mos|fet)?(?![a-z])|_sab|d(?:1[2-9]|[2-9]\d)v"
+)
+_NEARLY_ON = 0.1
+"""A threshold below this many volts leaves the device on at zero gate voltage."""
+
+
+def guessed_process(library: Library, device: Transistor) -> Process:
+    """The likely oxide, supply and range of sizes of a device."""
+    stated, discrete = device.number(*OXIDES), "w" not in device.symbol.parameters
+    tox = stated if stated and stated > 0 else _USUAL_OXIDE
+    supply, length = next(
+        (vdd, l or _LENGTH_IN_OXIDES * tox) for thickest, vdd, l in _NODES if tox <= thickest
+    )
+    supply = _stated_supply(library, device, stated) or (
+        _DISCRETE_SUPPLY if discrete and not stated else supply
+    )
+    threshold = device.symbol.polarity.sign * (device.number(*THRESHOLDS) or math.nan)
+    depletion = min(threshold, -_NEARLY_ON) if threshold < _NEARLY_ON else 0.0
+    if discrete:
+        return Process(tox, supply, DISCRETE.l, DISCRETE.l, DISCRETE.w, DISCRETE.w, depletion, supply, True)
+    length = _stated_node(library, tox) or length
+    lmin, lmax = _span(device, 0, length)
+    wmin, wmax = _span(device, 1, 3 * length)
+    return Process(tox, supply, lmin, lmax, wmin, wmax, depletion, supply)
+
+
+def is_asymmetric(device: Transistor) -> bool:
+    """Whether its name says that its drain is extended or ballasted, or its body is tied to its source."""
+    return bool(_ASYMMETRIC.search(device.symbol.name)) or len(device.symbol.pins) == 3
+
+
+def has_gate_resistance(device: Transistor) -> bool:
+    if device.subcircuit:
+        gate = device.subcircuit.fields[1 + device.symbol.pins.index(1)]
+        resistors = (line.fields[:2] for line in device.subcircuit.body if line.kind == "r")
+        if any(gate in nodes and not {*nodes} <= {"0", *device.subcircuit.fields} for nodes in resistors):
+            return "nf" in device.symbol.parameters
+    return "nf" in device.symbol.parameters and all(device.number(name) for name in GATE_RESISTANCE)
+
+
+def _stated_supply(library: Library, device: Transistor, tox: float | None) -> float | None:
+    """From a name such as nfet_01v8, nmos_3p3 or nch_5v, or else from a ``.param vdd``."""
+    named = [float(f"{m[1]}.{m[2]}" if m[1] else m[3]) for m in _VOLTS_IN_NAME.finditer(device.symbol.name)]
+    supplies = [*named, *(abs(library.definitions.parameters[name]) for name in _SUPPLY_NAMES)]
+    low, high = (field * tox for field in _FIELDS) if tox else (0.3, 100.0)
+    return next((supply for supply in supplies if low <= supply <= high), None)
+
+
+def _stated_node(library: Library, tox: float) -> float | None:
+    """From a file called 65nm_bulk.pm, or a first comment that says "65nm"."""
+    path = library.deck.path
+    comments = [line for line in read_text(path)[:_TITLE_LENGTH].split("\n") if line.startswith("*")]
+    nodes = (1e-9 * int(size) for size in _NODE.findall(" ".join([path.name, *comments])))
+    return next((node for node in nodes if _NODE_IN_OXIDES[0] <= node / tox <= _NODE_IN_OXIDES[1]), None)
+
+
+def _span(device: Transistor, axis: int, smallest: float) -> tuple[float, float]:
+    """Of the lengths (0) or the widths (1): that of the bins, or that which a lone card states."""
+    spans = [bounds[axis] for bounds in device.symbol.bins]
+    low, high = (device.number("lw"[axis] + end) for end in ("min", "max"))
+    if spans:
+        low, high = min(low for low, _ in spans), max(high for _, high in spans)
+    low = low if low and smallest / 10 < low < _LARGEST else smallest
+    if spans and high:
+        # ngspice's last bin may not include its upper edge.
+        return low, max(min(0.999 * high, _LARGEST), low)
+    return low, max(min(high or math.inf, max(_LARGE, 4 * low)), low)
