@@ -16,6 +16,8 @@ UNKNOWN = "?"
 """An expression that has no value."""
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?[a-z]*|[a-z_]\w*|\*\*|[<>=!]=|&&|\|\||[^\s']")
+_DOUBTFUL_SIGN = re.compile(r"(?:[-+?:^<>=&|]|\*\*)\s*-")
+"""ngspice drops the sign in ``c ? -a : b``."""
 _BINARY: dict[str, tuple[int, Callable[[float, float], float]]] = {
     "||": (1, lambda a, b: bool(a or b)),
     "&&": (2, lambda a, b: bool(a and b)),
@@ -114,7 +116,7 @@ class Parameters:
 @lru_cache(maxsize=4096)
 def _tokens(expression: str) -> tuple[str, ...]:
     """Last first, to be popped."""
-    return tuple(reversed(_TOKEN.findall(expression)))
+    return () if _DOUBTFUL_SIGN.search(expression) else tuple(reversed(_TOKEN.findall(expression)))
 
 
 def _expect(tokens: list[str], symbol: str) -> None:

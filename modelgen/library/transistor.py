@@ -121,7 +121,7 @@ def cards_of(item: Definition, definitions: Definitions) -> list[Definition]:
     while waiting:
         current, visible = waiting.pop()
         count += len(current.body)
-        if count > MAX_ELEMENTS:
+        if count > MAX_ELEMENTS or (current.body and sum(d is current.body[0] for d in visible) > 1):
             cause = f"contains itself, or more than the limit of {MAX_ELEMENTS} elements"
             raise item.source.error(f"the subcircuit {item.name} {cause}")
         if current.kind == ".model" and card_polarity(current):

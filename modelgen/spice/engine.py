@@ -92,7 +92,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         return status
 
     def execute(self, job: Job) -> Output | Failure:
-        """Run one job. After a failure the instance's state is unknown, and it should not be used again."""
+        """Run one job. After a failure that is not orderly, the instance should not be used again."""
         self._printed.clear()
         skeleton, numbers = _model_numbers(job.library) if job.alterable else (job.library, {})
         reused = job.alterable and not job.fresh and self._loaded == (skeleton, job.circuit)
@@ -102,7 +102,11 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             self._alter(numbers)
             tables = tuple(self._analyse(analysis) for analysis in job.analyses)
         except _Aborted as error:
-            return Failure(str(error), self._messages(), reused)
+            self._loaded, messages = None, self._messages()
+            checked = (
+                not self.exited and not job.alterable and any("parameter checking" in m for m in messages)
+            )
+            return Failure(str(error), messages, reused, checked)
         if any(analysis.before for analysis in job.analyses):
             self._loaded = None
         return Output(tables, self._messages())

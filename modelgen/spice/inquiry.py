@@ -17,9 +17,8 @@ _IGNORED = re.compile(r"unrecognized parameter \((\w+)\)")
 _REWRITTEN = re.compile(r"\b(re)?set to\b|has been set|is ignored|are ignored", re.IGNORECASE)
 _ROUTINE = re.compile(r"model issue on line|version not specified|\bP[sd] = 0 is less", re.IGNORECASE)
 _UNDEFINED = re.compile(r"Undefined (?:parameter|number) \[(\w+)\]")
-_CAUSE = re.compile(
-    r"Expression err.*|Only MOS device levels.*|Device type .*|Unknown model type.*|Fatal: .*"
-)
+_UNREADABLE = re.compile(r"Only MOS device levels.*|Device type .*|Unknown model type.*")
+_CAUSE = re.compile(rf"Expression err.*|{_UNREADABLE.pattern}|Fatal: .*")
 """What says more than the error that ends the run."""
 _SHOWN = re.compile(r"([a-z]\w*) {2,}\S+")
 _LONGEST_REASON = 200
@@ -35,6 +34,8 @@ class LoadReport:
     warnings: Sequence[str] = ()
     values: Sequence[float] = ()
     refusal: str | None = None
+    unreadable: bool = False
+    """It refused the text, and so would at any size."""
 
 
 def inquire(pool: Pool, dut: Dut, places: Sequence[Place], asked: Sequence[str] = ()) -> list[LoadReport]:
@@ -98,7 +99,9 @@ def _report(result: Output | Failure) -> LoadReport:
         said = "\n".join(result.messages)
         undefined = [f"the parameter {name} is not defined" for name in _UNDEFINED.findall(said)]
         reason = next(iter([*undefined, *_CAUSE.findall(said)]), result.reason)
-        return LoadReport(refusal=reason[:_LONGEST_REASON])
+        return LoadReport(
+            refusal=reason[:_LONGEST_REASON], unreadable=bool(undefined or _UNREADABLE.search(said))
+        )
     warnings = [
         line.partition(":")[2].strip()
         for line in result.messages

@@ -49,3 +49,5 @@ class Failure:
     messages: tuple[str, ...] = ()
     reused: bool = False
     """It ran on a circuit left by another job, whose card, half altered, may be what ngspice refused."""
+    orderly: bool = False
+    """A model's own check refused a parameter, which leaves the process sound."""

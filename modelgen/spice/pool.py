@@ -193,7 +193,8 @@ class Pool:
                 continue
             answers.append((worker.index, answer))
             worker.index = None
-            if not isinstance(answer, Output) or worker.has_grown():
+            sound = isinstance(answer, Output) or (isinstance(answer, Failure) and answer.orderly)
+            if not sound or worker.has_grown():
                 self._replace(worker)
         return answers
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from modelgen.constants import ROOM, ZERO_CELSIUS
@@ -25,7 +26,10 @@ def loading_checks(
 ) -> list[Check]:
     """What ngspice ignores, rewrites or warns of. A device that it refuses at every size is bad input."""
     name, places = device.symbol.name, [(size, grid.middle_temp) for size in _sizes(device, grid)]
-    reports = inquire(pool, device.dut, places)
+    reports = inquire(pool, device.dut, places[:1])
+    reports += (
+        inquire(pool, device.dut, places[1:]) if not reports[0].unreadable else reports * (len(places) - 1)
+    )
     accepted = [place for place, report in zip(places, reports, strict=True) if not report.refusal]
     refusal = None if accepted else reports[-1].refusal
     if accepted and device.subcircuit:
@@ -62,8 +66,10 @@ def loading_checks(
     ]
     slips = _misspelt(pool, device, accepted[0], [n for n in report.ignored if n not in idle])
     rule = "library.misspelt"
+    spelling = at_most(group, "misspelt parameters", len(slips), limits[rule], "", " ".join(slips), rule)
     return [
-        at_most(group, "misspelt parameters", len(slips), limits[rule], "", " ".join(slips), rule),
+        # Sound spelling alone must not pass a run that compared nothing.
+        replace(spelling, passed=None) if spelling.passed else spelling,
         *checks,
         Check(group, "warnings of ngspice", None, len(report.warnings), detail=" ".join(report.warnings)),
     ]

@@ -62,7 +62,7 @@ def test_a_misspelt_parameter_is_reported_and_can_fail(run, tmp_path):
     targets = saved(tmp_path, "quantity,type,w_um,l_um,min\nvth,nmos,10,10,0.2\n", "targets.csv")
     done = run(card(vht0=0.4), "--no-qa", "--targets", targets, "--limit", "library.ignored=0")
     assert done.status == 1
-    assert "vht0 = 0.4" in done.err
+    assert "vht0 = 0.4" in done.out
 
 
 def test_measured_sizes_outside_the_bins_fail(run):

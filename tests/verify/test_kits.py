@@ -20,12 +20,13 @@ from modelgen.spice.job import Analysis, Job
 from modelgen.spice.pool import Pool
 
 BIAS = np.array([[0.1, 1.0, 0], [3.0, 3.0, -1.0]])
+SIZE = Geometry(4e-6, 0.5e-6)
 SMALL = ("--lengths", "2u", "--widths", "5u", "--temps", "27")
 VTH = "quantity,type,w_um,l_um,min\nvth,nmos,10,10,0.2\n"
 SHIFTED = sections(typical=card(vth0="{0.45+shift}"))
 
 
-def currents(pool, library, sizes=(Geometry(4e-6, 0.5e-6),), whole=False):
+def currents(pool, library, sizes=(SIZE,), whole=False):
     device = library.transistor(Polarity.N)
     dut = device.drawn(0) if whole else device.dut
     return np.array(simulate_dc(pool, dut, [Sweeps(size, 300.0, [BIAS]) for size in sizes]))
@@ -86,19 +87,22 @@ def test_expressions_have_the_values_that_ngspice_gives_them(pool):
     known = [
         "1+2*3-4/8",
         "2^3*a",
-        "a>1 ? -a : 5",
+        "a>1 ? (-a) : 5",
         "max(a,1)/sqrt(16)",
         "(a==2)&&(a<1)",
         "3-(-a)",
+        "a*-3",
+        "-a+1e-3",
         "1.5meg*2u",
     ]
     circuit = "\n".join(f"v{k} n{k} 0 {{{text}}}" for k, text in enumerate(known))
     analysis = Analysis("op", tuple(f"n{k}" for k in range(len(known))), 1)
     (output,) = pool.require([Job(".param a=2", circuit, (analysis,))])
     scope = Parameters({"a": "2", "loop": "loop+1"})
-    assert [scope.value(text) for text in known] == pytest.approx(output.tables[0][:, 0])
+    assert [scope.value(text) for text in known] == pytest.approx(output.tables[0][:, 0].tolist())
     assert all(
-        math.isnan(scope.value(text)) for text in ("temper", "loop", "-2^2", "1/0", "f(1)", "(1", "1 2")
+        math.isnan(scope.value(text))
+        for text in ("temper", "loop", "a ? -a : 1", "-2^2", "1/0", "f(1)", "(1", "1 2")
     )
 
 

@@ -147,7 +147,7 @@ def test_a_broken_card_trips_its_rule_and_its_netlist_shows_it(rule, pool, tmp_p
     verdict = verdict_on(rule, pool, tmp_path)
     check = verdict.check
     assert check.passed is False
-    assert re.search(r"W/L [\d.]+/[\d.]+ µm, -?\d+ °C", check.detail)
+    assert re.search(r"W/L [\d.]+/[\d.]+( \w+=\d)? µm, -?\d+ °C", check.detail)
     netlist = verdict.written(lambda _, witness: witness_netlist(witness, ["test"])).netlist
     printed = subprocess.run(
         ["ngspice", "-b", saved(tmp_path, netlist, "t.cir")], cwd=tmp_path, capture_output=True, text=True

@@ -168,6 +168,9 @@ def _output(curve: Swept) -> Iterator[Finding]:
     yield curve.finding(
         "gds_positive", relative, "gds (S)", gds, lambda t, k: f"{t.slope(k)}/abs({t.current(k)})", least=True
     )
+    # In weak inversion gds follows the current, which DIBL raises ever more slowly: a hump, but no fault.
+    if current.max() < curve.dut.symbol.polarity.on_current * curve.geometry.squares / 10:
+        return
     floor, positive = _SLOPE_FLOOR * np.abs(current).max(), np.maximum(gds, 0)
 
     def hump(terms: Terms, k: int) -> str:
