@@ -39,7 +39,7 @@ def corners(
     result = corners(
         source,
         out,
-        temps=None if temps is None else [_temperature(item) for item in temps.split(",")],
+        temps=temperatures(temps),
         vth=_stated(vth, "--vth"),
         idsat=_stated(idsat and idsat.replace("%", ""), "--idsat", 0.01),
         wafer=wafer,
@@ -54,6 +54,11 @@ def corners(
     print(*(f"FAIL {check}" for check in failures(result.checks)), tally(result.checks), sep="\n")
     print(f"sections: {' '.join(result.sections)}\nlibrary:  {result.library}\nreport:   {result.report}")
     raise typer.Exit(0 if result.passed else 1)
+
+
+def temperatures(text: str | None) -> list[float] | None:
+    """``--temps`` in kelvin."""
+    return None if text is None else [_temperature(item) for item in text.split(",")]
 
 
 def _temperature(text: str) -> float:
