@@ -1,7 +1,7 @@
 """From spreads of threshold and saturation current to the shifts of a card that give them in ngspice."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.devices import DeviceType
 from modelgen.errors import InputError
+from modelgen.library.dut import Dut
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.models.corner import Shift, drive_powers, shifted
@@ -35,20 +36,19 @@ class Spread:
     idsat: float = 0.10
 
 
-class Response:
-    """How one card's Vth and ln Idsat at the reference follow its threshold and ln drive."""
+class Slopes:
+    """How one device's Vth and ln Idsat at the reference follow its threshold and ln drive."""
 
-    def __init__(self, pool: Pool, card: Card, reference: Reference) -> None:
-        self._pool, self.card, self.reference = pool, card, reference
-        self.typical = merits(pool, [card_dut(card)], reference)[0]
+    def __init__(self, pool: Pool, name: str, dut: Callable[[Shift], Dut], reference: Reference) -> None:
+        self._pool, self._name, self._dut, self.reference = pool, name, dut, reference
+        self.typical = merits(pool, [dut(Shift())], reference)[0]
         if math.isnan(self.typical.vth) or self.typical.idsat <= 0:
-            raise InputError(f"{card.subcircuit} does not turn on and off at {reference.label}")
-        if not drive_powers(card):
-            raise InputError(
-                "names no parameter under roles.with_drive, so it has no corners",
-                f"the family {card.family.name}",
-            )
+            raise InputError(f"{name} does not turn on and off at {reference.label}")
         columns = [self._change(step) - self._change(-step) for step in np.diag(_STEPS)]
+        if not abs(np.linalg.det(columns)) > 1e-3 * _STEPS.prod():
+            raise InputError(
+                f"{name} does not follow the threshold and the drive of its card at {reference.label}"
+            )
         self.inverse: Floats = np.linalg.inv(np.column_stack(columns) / (2 * _STEPS))
         """d(threshold, ln drive)/d(Vth, ln Idsat)."""
 
@@ -64,15 +64,27 @@ class Response:
                 break
             x = x + self.inverse @ miss
         raise InputError(
-            f"{self.card.subcircuit} cannot be shifted by {1e3 * spread.vth:.4g} mV and "
+            f"{self._name} cannot be shifted by {1e3 * spread.vth:.4g} mV and "
             f"{100 * spread.idsat:.4g} % at {self.reference.label}; state a smaller spread"
         )
 
     def _change(self, x: Floats) -> Floats:
-        card = shifted(self.card, Shift(float(x[0]), math.exp(x[1])))
-        moved = merits(self._pool, [card_dut(card)], self.reference)[0]
+        moved = merits(self._pool, [self._dut(Shift(float(x[0]), math.exp(x[1])))], self.reference)[0]
         ratio = moved.idsat / self.typical.idsat
         return np.array([moved.vth - self.typical.vth, math.log(ratio) if ratio > 0 else math.nan])
+
+
+class Response(Slopes):
+    """Those of a fitted card."""
+
+    def __init__(self, pool: Pool, card: Card, reference: Reference) -> None:
+        if not drive_powers(card):
+            raise InputError(
+                "names no parameter under roles.with_drive, so it has no corners",
+                f"the family {card.family.name}",
+            )
+        super().__init__(pool, card.subcircuit, lambda shift: card_dut(shifted(card, shift)), reference)
+        self.card = card
 
 
 @dataclass(frozen=True, eq=False)

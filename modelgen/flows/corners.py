@@ -1,4 +1,4 @@
-"""``modelgen corners``: a fit in; a library of process corners, frozen at chosen temperatures, out."""
+"""``modelgen corners``: a fit or any library in; process corners, frozen at chosen temperatures, out."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,21 +9,30 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import DeviceType
+from modelgen.data.devices import DeviceType, Polarity
 from modelgen.data.per_type import PerType, check_scopes, for_type
 from modelgen.errors import InputError
 from modelgen.fit.corners import LEAST_DIES, SIGMAS, Response, Scatter, Spread
+from modelgen.flows.chosen import choose, library_file
 from modelgen.flows.fit_result import FitResult, on_disk
+from modelgen.flows.foreign_corners import foreign_corners
 from modelgen.library import monte_carlo
-from modelgen.library.dialects import DIALECTS, Dialect, get_dialect, translate
-from modelgen.library.netlists import for_any_mode
+from modelgen.library.corner_files import (
+    corner_files,
+    corner_library,
+    frozen_sections,
+    refuse_replacing,
+    replace_files,
+)
+from modelgen.library.dialects import Dialect, get_dialect
+from modelgen.library.foreign import Library
 from modelgen.library.provenance import edit_notices, is_written_by_modelgen, read_header
-from modelgen.library.writer import card_dut, device_text, library_text, section_name
+from modelgen.library.writer import card_dut, device_text, section_name
 from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
 from modelgen.models.corner import CORNERS, Shift, unphysical_at
-from modelgen.output import check_writable, refuse_overwriting, write_json, write_text
-from modelgen.paths import PathLike, optional_path, text_list
+from modelgen.output import check_writable, refuse_overwriting, write_json
+from modelgen.paths import PathLike, optional_path, path_list, text_list
 from modelgen.readers.hashing import file_hashes
 from modelgen.report.corners import corner_sections
 from modelgen.report.page import write_page
@@ -36,6 +45,10 @@ from modelgen.verify.corners import CornerDevice, check_device, refusal
 
 Stated = PerType[float] | tuple[float, float] | None
 """One figure for all; a dict by device type; or NMOS's and PMOS's."""
+
+_USUAL_TEMPERATURES = [ZERO_CELSIUS + celsius for celsius in (-40, 27, 125)]
+_MOST_DEVICES = 4
+"""Of one polarity, that are all taken from a library if none is named."""
 
 
 def corners(
@@ -50,17 +63,24 @@ def corners(
     l: Stated = None,
     vdd: Stated = None,
     dialects: Sequence[str] = (),
+    section: str | None = None,
+    include: Sequence[PathLike] = (),
+    params: Mapping[str, float | str] | None = None,
+    osdi: Sequence[PathLike] = (),
+    nmos: Sequence[str] = (),
+    pmos: Sequence[str] = (),
 ) -> CornersResult:
     """Write the corners tt, ff, ss, fs and sf of every device type, and each of them frozen at ``temps``.
 
     Parameters
     ----------
     source
-        A fit's result, or the folder of a fit or a batch.
+        A fit's result, the folder of a fit or a batch, or any SPICE library. A library keeps its own
+        corners, unless ``vth`` or ``idsat`` is stated.
     out
         The folder for ``model.lib``, the frozen files, ``corners.json`` and the report.
     temps
-        In kelvin; by default the measured ones.
+        In kelvin; by default the measured ones, or for a library −40, 27 and 125 °C.
     vth, idsat
         How far a fast device is from a typical one: in V, and as a fraction. What is not stated is 3σ of the
         batch's dies, or else 40 mV and 0.1. Each is one number, a dict by device type, or NMOS's and PMOS's.
@@ -71,6 +91,11 @@ def corners(
         widest finger up to 10 µm, shortest length and own supply.
     dialects
         Also write for "hspice", "spectre" or "xyce".
+    section, include, params, osdi
+        A library's typical section; files to read first; values that win over its ``.param`` lines; compiled
+        Verilog-A models.
+    nmos, pmos
+        The names of the library's devices to keep. If none is named, all are kept.
 
     Returns
     -------
@@ -85,6 +110,76 @@ def corners(
     out, wafer = Path(out), optional_path(wafer)
     check_writable(out)
     others = {name.lower(): get_dialect(name) for name in text_list(dialects) if name.lower() != "ngspice"}
+    wanted = [] if temps is None else np.atleast_1d(temps).astype(float).tolist()
+    spreads, references = {"vth": vth, "idsat": idsat}, {"w": w, "l": l, "vdd": vdd}
+    named = {Polarity.N: text_list(nmos), Polarity.P: text_list(pmos)}
+    as_library = any([section, include, params, osdi, *named.values()])
+    if isinstance(source, FitResult):
+        if as_library:
+            raise InputError("the options that load a library need its file; save the fit first")
+        return _of_fit(source, out, wanted, spreads, references, wafer, others)
+    if not as_library and (fit := _fit_at(Path(source))):
+        return _of_fit(fit, out, wanted, spreads, references, wafer, others)
+    if wafer or others:
+        cause = "needs a fit, and not only a library; 'modelgen convert' makes one from any library"
+        raise InputError(cause, "--wafer" if wafer else "--dialect")
+    library = Library.read(
+        library_file(source), section, include=path_list(include), params=params, osdi=path_list(osdi)
+    )
+    return _of_library(library, named, out, _distinct(wanted or _USUAL_TEMPERATURES), spreads, references)
+
+
+def _fit_at(source: Path) -> Path | None:
+    """The fit that ``source`` is, or whose library it is as the fit wrote it."""
+    if source.is_dir():
+        return source if (source / "result.json").exists() or not (source / "model.lib").exists() else None
+    if source.suffix.lower() == ".json":
+        return source
+    if source.name != "model.lib" or not is_written_by_modelgen(source):
+        return None
+    try:
+        typical = read_result(source.parent).sections.get("tt")
+    except InputError:
+        return None
+    return source.parent if typical and not edit_notices(source, typical) else None
+
+
+def _of_library(
+    library: Library,
+    named: Mapping[Polarity, Sequence[str]],
+    out: Path,
+    temps: Sequence[float],
+    spreads: Mapping[str, Stated],
+    references: Mapping[str, Stated],
+) -> CornersResult:
+    refuse_replacing(out, library.deck.files)
+    chosen = choose(library, named, _MOST_DEVICES)
+    types = [DeviceType(device.symbol.polarity, device.symbol.name) for device in chosen]
+    stated, at = (list(_by_type(types, **options).values()) for options in (spreads, references))
+    with Pool(1, library.osdi) as pool:
+        result, files = foreign_corners(pool, library, chosen, out, temps, stated, at)
+        refuse_replacing(out, library.deck.files)  # Its other corners have brought more files.
+        return _written(result, files, file_hashes([*library.deck.files, *library.osdi]), pool.version)
+
+
+def _written(
+    result: CornersResult, files: Mapping[Path, str], hashes: Mapping[Path, str], ngspice: str
+) -> CornersResult:
+    replace_files(result.out, files)
+    write_json(result.out / "corners.json", result.to_json(hashes, ngspice))
+    write_page(result.report, "Corner report", corner_sections(result))
+    return result
+
+
+def _of_fit(
+    source: Path | FitResult,
+    out: Path,
+    wanted: Sequence[float],
+    spreads: Mapping[str, Stated],
+    references: Mapping[str, Stated],
+    wafer: Path | None,
+    dialects: Mapping[str, Dialect],
+) -> CornersResult:
     with on_disk(source) as path:
         stored, folder = read_result(path), path.parent if path.is_file() else path
         if not (typical := stored.sections.get("tt")):
@@ -94,8 +189,7 @@ def corners(
         notices, inherited = edit_notices(folder / "model.lib", typical), read_header(folder / "model.lib")
         hashes = file_hashes(f if f.is_file() else f / "result.json" for f in (path, wafer) if f)
     types = [card.type for card in typical]
-    stated, at = _by_type(types, vth=vth, idsat=idsat), _by_type(types, w=w, l=l, vdd=vdd)
-    wanted = [] if temps is None else np.atleast_1d(temps).astype(float).tolist()
+    stated, at = _by_type(types, **spreads), _by_type(types, **references)
     temps = _distinct(wanted or stored.temperatures or [typical[0].tnom])
 
     with Pool(1) as pool:
@@ -114,19 +208,16 @@ def corners(
             varied = [(r.card, r.inverse @ loadings[r.card.type]) for r in responses]
             sections[monte_carlo.SECTION] = monte_carlo.monte_carlo_texts(varied)
             notices += _centre_notices(responses, scatter)
-        frozen = _frozen_sections(devices, temps)
+        frozen = frozen_sections(temps, lambda c, temp: [device_text(d.at(c, temp), temp) for d in devices])
         origin = [_origin(device, stated[device.card.type], scatter) for device in devices]
         header = [*inherited, *origin, *notices]
-        library = _library(sections | frozen, header)
+        library = corner_library(sections | frozen, header)
         figures = [check_device(pool, device, library) for device in devices]
         ngspice = pool.version
 
-    files = _files(out, library, frozen, header, others)
-    _replace_files(out, files)
+    files = corner_files(out, library, frozen, header, dialects)
     result = CornersResult(out, [*sections, *frozen], temps, figures, origin, notices, list(files))
-    write_json(out / "corners.json", result.to_json(hashes, ngspice))
-    write_page(result.report, "Corner report", corner_sections(result))
-    return result
+    return _written(result, files, hashes, ngspice)
 
 
 def _by_type(types: Sequence[DeviceType], **options: Stated) -> dict[DeviceType, dict[str, float]]:
@@ -247,48 +338,3 @@ def _origin(device: CornerDevice, stated: Mapping[str, float], scatter: Scatter 
         f"{device.card.subcircuit} corners: Vth +-{1e3 * device.spread.vth:.4g} mV ({vth}), "
         f"Idsat +-{100 * device.spread.idsat:.4g} % ({idsat}) at {device.reference.label}"
     )
-
-
-def _frozen_sections(devices: Sequence[CornerDevice], temps: Sequence[float]) -> dict[str, list[str]]:
-    return {
-        section_name(corner, temp): [
-            f"* Corner {corner} in plain numbers. Simulate it at {temp - ZERO_CELSIUS:.6g} C only.\n",
-            *(device_text(device.at(corner, temp), temp) for device in devices),
-        ]
-        for temp in temps
-        for corner in CORNERS
-    }
-
-
-def _library(sections: Mapping[str, Sequence[str]], header: Sequence[str]) -> str:
-    return library_text(sections, [line.replace("°", "").replace("µ", "u") for line in header])
-
-
-def _files(
-    out: Path,
-    library: str,
-    frozen: Mapping[str, Sequence[str]],
-    header: Sequence[str],
-    dialects: Mapping[str, Dialect],
-) -> dict[Path, str]:
-    """The library and each frozen section alone, for ngspice and again for each other dialect."""
-    texts = {Path("model.lib"): library}
-    texts |= {Path("frozen", f"{n}.lib"): "\n".join([_library({}, header), *t]) for n, t in frozen.items()}
-    own = {path: for_any_mode(text) if path.parent.name else text for path, text in texts.items()}
-    return {out / path: text for path, text in own.items()} | {
-        out / name / path.with_suffix(dialect.extension): translate(text, dialect)
-        for name, dialect in dialects.items()
-        for path, text in texts.items()
-    }
-
-
-def _replace_files(out: Path, files: Mapping[Path, str]) -> None:
-    """Write the files, and remove those of an earlier run, which would hold other corners."""
-    earlier = [*out.glob("frozen/*")]
-    for name, dialect in DIALECTS.items():
-        earlier += [out / name / f"model{dialect.extension}", *out.glob(f"{name}/frozen/*")]
-    for path, text in files.items():
-        write_text(path, text)
-    for path in earlier:
-        if path not in files and is_written_by_modelgen(path):
-            path.unlink()

@@ -183,6 +183,7 @@ class FitResult(FitRecord):
         refuse_overwriting([out / name for name in OUTPUTS], self.data.hashes)
         section = self.cards[0].section
         self._write_library(out)
+        write_text(out / "model.inc", include_text(self.text, section, "model.inc"))
         write_page(out / "report.html", fit_title(self), fit_sections(self))
         self.out = out
         _remove_earlier(out)

@@ -21,5 +21,5 @@ def corner_sections(result: CornersResult) -> list[Section]:
 def _plot(figures: CornerFigures, temps: Sequence[float]) -> Plot:
     celsius = [temp - ZERO_CELSIUS for temp in temps]
     traces = [Trace(celsius, figures.idsat[corner], corner, "both") for corner in ("ff", "tt", "ss")]
-    title = f"{figures.device.card.subcircuit} {figures.device.reference.geometry.label} µm"
+    title = f"{figures.device.name} {figures.device.reference.geometry.label} µm"
     return Plot(title, "Temperature (°C)", "Idsat (A)", traces)

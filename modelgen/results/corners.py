@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from modelgen.models.corner import CORNERS, speed
+from modelgen.models.corner import CORNERS
 from modelgen.results.envelope import envelope
 from modelgen.verify.checks import Check
 from modelgen.verify.corners import CornerFigures
@@ -47,7 +47,7 @@ class CornersResult:
         """Under ``MERIT_HEADER``."""
         return [
             [
-                figures.device.card.subcircuit,
+                figures.device.name,
                 corner,
                 merit.vth,
                 1e3 * (merit.vth - figures.merits["tt"].vth),
@@ -72,13 +72,13 @@ class CornersResult:
 def _device_json(figures: CornerFigures) -> dict[str, object]:
     device = figures.device
     return {
-        "subcircuit": device.card.subcircuit,
+        "subcircuit": device.name,
         "reference": asdict(device.reference),
-        "spread": asdict(device.spread),
+        "spread": device.spread and asdict(device.spread),
         "corners": {
             corner: asdict(figures.merits[corner])
             | {
-                "shift": asdict(device.shifts[speed(corner, device.card.polarity)]),
+                "shift": asdict(shift) if (shift := device.shift(corner)) else None,
                 "idsat_by_temperature": figures.idsat[corner],
             }
             for corner in CORNERS

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Protocol
 
 import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import Geometry
+from modelgen.data.devices import Geometry, Polarity
 from modelgen.errors import InputError
 from modelgen.fit.corners import Spread
 from modelgen.library.writer import card_symbol, device_text, section_name, section_text, written_dut
@@ -22,12 +23,26 @@ from modelgen.verify.checks import Check, at_most
 
 _SPREAD_LIMIT = 5.0
 """Per cent of the stated shift."""
-_FROZEN_LIMIT = 0.1
+FROZEN_LIMIT = 0.1
 """Per cent of the current."""
 _SMALLEST_SHIFT = 1e-3
 """A stated shift of less, in volts or as a fraction, is judged as if it were this large."""
-_BIASES = np.array([[0.05, 0.3, 0], [0.05, 1, 0], [0.6, 0.6, -0.3], [1, 1, 0]])
+BIASES = np.array([[0.05, 0.3, 0], [0.05, 1, 0], [0.6, 0.6, -0.3], [1, 1, 0]])
 """Vd, Vg and Vb in supplies. The last is Idsat."""
+
+
+class Moved(Protocol):
+    """A device with corners, from a fit or from someone else's library."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def polarity(self) -> Polarity: ...
+    @property
+    def reference(self) -> Reference: ...
+    @property
+    def spread(self) -> Spread | None: ...
+    def shift(self, corner: str) -> Shift | None: ...
 
 
 @dataclass(frozen=True)
@@ -42,16 +57,27 @@ class CornerDevice:
     by_temp: Mapping[float, Card]
     """The typical card to freeze at each temperature."""
 
+    @property
+    def name(self) -> str:
+        return self.card.subcircuit
+
+    @property
+    def polarity(self) -> Polarity:
+        return self.card.polarity
+
+    def shift(self, corner: str) -> Shift:
+        return self.shifts[speed(corner, self.polarity)]
+
     def at(self, corner: str, temp: float | None = None) -> Card:
         card = self.card if temp is None else self.by_temp[temp]
-        return shifted(card, self.shifts[speed(corner, card.polarity)])
+        return shifted(card, self.shift(corner))
 
 
 @dataclass(frozen=True, eq=False)
 class CornerFigures:
     """What ngspice gives for one device of the written library."""
 
-    device: CornerDevice
+    device: Moved
     merits: Mapping[str, Merit]
     """By corner, at the reference."""
     idsat: Mapping[str, Sequence[float]]
@@ -70,9 +96,9 @@ def check_device(pool: Pool, device: CornerDevice, library: str) -> CornerFigure
     mismatch = 100 * float(np.max(np.abs(frozen - live) / np.maximum(np.abs(live), 1e-12)))
     name = "frozen sections match the cards that follow the temperature"
     checks = [
-        *_spread_checks(device, by_corner),
-        _order_check(device, sizes, frozen[..., -1]),
-        at_most(card.subcircuit, name, mismatch, _FROZEN_LIMIT, "%"),
+        *spread_checks(device, device.spread, by_corner),
+        order_check(device, sizes, list(device.by_temp), frozen[..., -1]),
+        at_most(card.subcircuit, name, mismatch, FROZEN_LIMIT, "%"),
     ]
     idsat = {corner: frozen[:, k, 0, -1].tolist() for k, corner in enumerate(CORNERS)}
     return CornerFigures(device, by_corner, idsat, checks)
@@ -89,7 +115,7 @@ def _currents(pool: Pool, device: CornerDevice, library: str, sizes: list[Geomet
     """By frozen or not, corner, size and bias."""
     card = device.card
     at = device.reference
-    bias = _BIASES * [at.vdd, at.vgmax - at.depletion, at.vdd] + [0, at.depletion, 0]
+    bias = BIASES * [at.vdd, at.vgmax - at.depletion, at.vdd] + [0, at.depletion, 0]
     bench = DcBench(card_symbol(card), [Sweeps(size, temp, [bias]) for size in sizes])
     texts = [section_text(library, section_name(corner, temp)) for corner in CORNERS]
     texts += [device_text(device.at(corner, temp)) for corner in CORNERS]
@@ -109,28 +135,24 @@ def refusal(temp: float, reason: str) -> InputError:
     return InputError(f"{temp - ZERO_CELSIUS:.6g} °C is refused: {reason}", "--temps")
 
 
-def _spread_checks(device: CornerDevice, found: Mapping[str, Merit]) -> Iterator[Check]:
-    typical, spread = found["tt"], device.spread
-    signs = np.array([speed(corner, device.card.polarity) for corner in found])
+def spread_checks(device: Moved, spread: Spread, found: Mapping[str, Merit]) -> Iterator[Check]:
+    typical = found["tt"]
+    signs = np.array([speed(corner, device.polarity) for corner in found])
     for name, stated, got in (
         ("Vth", spread.vth, [typical.vth - merit.vth for merit in found.values()]),
         ("Idsat", spread.idsat, [merit.idsat / typical.idsat - 1 for merit in found.values()]),
     ):
         miss = 100 * float(np.max(np.abs(got - signs * stated))) / max(stated, _SMALLEST_SHIFT)
-        yield at_most(
-            device.card.subcircuit, f"{name} shifts as stated", miss, _SPREAD_LIMIT, "% of the shift"
-        )
+        yield at_most(device.name, f"{name} shifts as stated", miss, _SPREAD_LIMIT, "% of the shift")
 
 
-def _order_check(device: CornerDevice, sizes: Sequence[Geometry], idsat: Floats) -> Check:
+def order_check(device: Moved, sizes: Sequence[Geometry], temps: Sequence[float], idsat: Floats) -> Check:
     """``idsat`` is by temperature, corner and size."""
-    signs = np.array([speed(corner, device.card.polarity) for corner in CORNERS[1:]])
+    signs = np.array([speed(corner, device.polarity) for corner in CORNERS[1:]])
     margins = 100 * np.min(signs[:, None] * (idsat[:, 1:] / idsat[:, :1] - 1), axis=1)
     temp, size = divmod(int(np.argmin(margins)), len(sizes))
     least = float(margins[temp, size])
-    detail = f"closest at W/L = {sizes[size].label} um, {list(device.by_temp)[temp] - ZERO_CELSIUS:.6g} °C"
+    detail = f"closest at W/L = {sizes[size].label} um, {temps[temp] - ZERO_CELSIUS:.6g} °C"
     if least <= 0:
         detail += "; the stated Idsat shift is too small for the stated Vth shift"
-    return Check(
-        device.card.subcircuit, "Idsat orders fast > typical > slow", least > 0, least, 0, "%", detail
-    )
+    return Check(device.name, "Idsat orders fast > typical > slow", least > 0, least, 0, "%", detail)

@@ -92,7 +92,7 @@ def test_saving_with_a_lookup_table_and_then_without(tmp_path, ngspice):
     assert row["ft"] == pytest.approx(ft, rel=1e-3)
     result.save(tmp_path / "out")
     left = {path.name for path in (tmp_path / "out").iterdir()}
-    assert left == {"model.lib", "result.json", "report.html"}
+    assert left == {"model.lib", "model.inc", "result.json", "report.html"}
 
 
 def test_corners_of_a_discrete_depletion_part(make_card, store, ngspice, tmp_path):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from modelgen.cli.library_options import Include, Osdi, Param, Section, parameters
 from modelgen.cli.options import BY_TYPE, Out, kelvin, number, numbers_by_type
 from modelgen.cli.printing import print_notices, print_table
 from modelgen.constants import ZERO_CELSIUS
@@ -14,7 +15,9 @@ _BOTH = f"Two values are NMOS,PMOS. {BY_TYPE}"
 
 
 def corners(
-    source: Annotated[Path, typer.Argument(help="The output folder of 'modelgen fit' or 'modelgen batch'.")],
+    source: Annotated[
+        Path, typer.Argument(help="The output folder of a fit or a batch, or any SPICE library.")
+    ],
     out: Out,
     temps: Annotated[
         str | None, typer.Option(help="°C to freeze at, such as -40,27,125 or 77K; by default as measured.")
@@ -30,8 +33,18 @@ def corners(
     dialect: Annotated[
         list[str] | None, typer.Option(help="Also write for hspice, spectre or xyce; several with commas.")
     ] = None,
+    section: Section = None,
+    include: Include = None,
+    param: Param = None,
+    osdi: Osdi = None,
+    nmos: Annotated[
+        list[str] | None, typer.Option(help="A library's NMOS to keep; several with commas.")
+    ] = None,
+    pmos: Annotated[
+        list[str] | None, typer.Option(help="Its PMOS to keep; by default all devices are.")
+    ] = None,
 ) -> None:
-    """Write process corners of a fitted library, and freeze them at chosen temperatures."""
+    """Write process corners of a fit or of any library, and freeze them at chosen temperatures."""
     from modelgen.flows.corners import corners
     from modelgen.results.corners import MERIT_HEADER
     from modelgen.verify.checks import failures, tally
@@ -46,7 +59,13 @@ def corners(
         w=_stated(w, "--w"),
         l=_stated(l, "--l"),
         vdd=_stated(vdd, "--vdd"),
-        dialects=[name.strip() for names in dialect or () for name in names.split(",")],
+        dialects=_names(dialect),
+        section=section,
+        include=include or (),
+        params=parameters(param),
+        osdi=osdi or (),
+        nmos=_names(nmos),
+        pmos=_names(pmos),
     )
     print_notices(result.notices)
     print(*result.origin, sep="\n")
@@ -54,6 +73,10 @@ def corners(
     print(*(f"FAIL {check}" for check in failures(result.checks)), tally(result.checks), sep="\n")
     print(f"sections: {' '.join(result.sections)}\nlibrary:  {result.library}\nreport:   {result.report}")
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _names(texts: list[str] | None) -> list[str]:
+    return [name.strip() for names in texts or () for name in names.split(",")]
 
 
 def temperatures(text: str | None) -> list[float] | None:

@@ -1,0 +1,143 @@
+"""Some devices of someone else's library, to be changed and written back with their names, pins and units."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.errors import InputError
+from modelgen.library.definitions import Definition, Definitions, stem
+from modelgen.library.expressions import UNKNOWN, Parameters
+from modelgen.library.foreign import Library, Transistor
+from modelgen.library.transistor import card_polarity, cards_of, make_transistor
+from modelgen.models.foreign_corner import Change
+
+Changes = Mapping[str, Change]
+"""By parameter."""
+
+_EXPRESSION = re.compile(r"\{[^{}]*\}|'[^']*'")
+_TEMPERATURE = re.compile(r"(?<![\w.])temper\b(?! ?=[^=])")
+_BEFORE_ASSIGNMENT = re.compile(r" (?=[a-z_]\w* ?=[^=])")
+_VALUES_A_LINE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """``devices`` and all that they refer to. The devices stay the originals, and only name what is meant."""
+
+    library: Library
+    devices: Sequence[Transistor]
+    items: Sequence[Definition]
+
+    @classmethod
+    def of(cls, library: Library, devices: Sequence[Transistor]) -> "Excerpt":
+        for device in devices:
+            if device.options != devices[0].options:
+                names = f"{devices[0].symbol.name} and {device.symbol.name}"
+                raise InputError(f"{names} have sizes in different units; take them apart", library.deck.path)
+        needed = {id(item) for device in devices for item in device.needed}
+        return cls(library, devices, [item for item in library.definitions.items if id(item) in needed])
+
+    def cards(self, device: Transistor) -> list[Definition]:
+        """Every card of the device's channel: all bins, in all subcircuits and under all conditions."""
+        found = (card for root in self._roots(device) for card in cards_of(root, self._definitions))
+        return [card for card in found if card_polarity(card) is device.symbol.polarity]
+
+    def changed(self, device: Transistor, changes: Changes | Callable[[Definition], Changes]) -> "Excerpt":
+        """With the same changes on each of the device's cards, or those that a function gives for each.
+
+        Another device that uses one of those cards changes too.
+        """
+        edits = {id(c): _edited(c, changes(c) if callable(changes) else changes) for c in self.cards(device)}
+        return replace(self, items=[_mapped(item, lambda d: edits.get(id(d), d)) for item in self.items])
+
+    def transistor(self, device: Transistor) -> Transistor:
+        """The device as it is here, for the benches."""
+        path, osdi = self.library.deck.path, bool(self.library.osdi)
+        return make_transistor(self._roots(device), device.symbol.polarity, self._definitions, path, osdi)
+
+    def text(self, temp: float | None = None) -> str:
+        """Self-contained, for any temperature or frozen at ``temp`` in kelvin.
+
+        The library's own parameters are worked out and dropped wherever a card does not need an instance's.
+        """
+        if temp is None or not _TEMPERATURE.search(self._text):
+            return self._text
+        celsius = f"({temp - ZERO_CELSIUS:.9g})"
+        frozen = [
+            _mapped(i, lambda d: d.with_text(_TEMPERATURE.sub(celsius, d.source.text))) for i in self.items
+        ]
+        return replace(self, items=frozen)._text
+
+    def text_as_given(self) -> str:
+        """With every expression left for the simulator to work out."""
+        return self._written(self.items)
+
+    @cached_property
+    def _definitions(self) -> Definitions:
+        return Definitions(list(self.items), self.library.definitions.options)
+
+    @cached_property
+    def _text(self) -> str:
+        outer = self._definitions.parameters
+        # An instance can set any parameter of a subcircuit, and ngspice lets those within it see that.
+        own = (name for item in self.items for d in item.walk() if d.kind == ".subckt" for name in d.values)
+        inner = Parameters(dict.fromkeys(own, UNKNOWN), outer)
+        folded = [_in_numbers(item, inner if item.body else outer) for item in self.items]
+        excerpt = replace(self, items=folded)
+        roots = [root for device in self.devices for root in excerpt._roots(device)]
+        lines = self._written(excerpt._definitions.needed_by(roots)).splitlines()
+        return "".join(f"{piece}\n" for line in lines for piece in _wrapped(line))
+
+    def _roots(self, device: Transistor) -> list[Definition]:
+        kind, name = ".subckt" if device.subcircuit else ".model", device.symbol.name
+        return [d for d in self.items if d.kind == kind and name in (d.name, stem(d.name))]
+
+    def _written(self, items: Sequence[Definition]) -> str:
+        compiled = frozenset().union(*(device.compiled for device in self.devices))
+        return replace(self.devices[0], needed=items, compiled=compiled).text()
+
+
+def _mapped(item: Definition, change: Callable[[Definition], Definition]) -> Definition:
+    return (
+        replace(change(item), body=tuple(_mapped(d, change) for d in item.body))
+        if item.body
+        else change(item)
+    )
+
+
+def _edited(card: Definition, changes: Changes) -> Definition:
+    if len(card.fields) > 2:
+        raise card.source.error(f"cannot change a card on which {card.fields[2]} has no '='")
+    values = dict(card.values)
+    for name, change in changes.items():
+        if name not in values and change.default is None:
+            continue
+        old = values.get(name, str(change.default)).strip("{}' ")
+        if math.isnan(number := Parameters({}).value(old) if name in values and "(" not in old else math.nan):
+            values[name] = f"{{({old})*({change.factor:.12g})+({change.offset:.12g})}}"
+        else:
+            values[name] = f"{number * change.factor + change.offset:.12g}"
+    return card.with_text(" ".join([".model", *card.fields, *(f"{n}={v}" for n, v in values.items())]))
+
+
+def _in_numbers(item: Definition, scope: Parameters) -> Definition:
+    def number(found: re.Match[str]) -> str:
+        value = scope.value(found[0])
+        return found[0] if math.isnan(value) else f"{value:.12g}"
+
+    return _mapped(
+        item, lambda d: d.with_text(_EXPRESSION.sub(number, d.source.text)) if d.kind == ".model" else d
+    )
+
+
+def _wrapped(line: str) -> Iterator[str]:
+    if not line.startswith(".model"):
+        yield line
+        return
+    head, *values = _BEFORE_ASSIGNMENT.split(line.replace(" = ", "="))
+    yield " ".join([head, *values[:_VALUES_A_LINE]])
+    for k in range(_VALUES_A_LINE, len(values), _VALUES_A_LINE):
+        yield " ".join(["+", *values[k : k + _VALUES_A_LINE]])
