@@ -4,8 +4,8 @@
     python benchmarks/kit_corners.py sky130 MODELS [CORNER...]
 
 MODELS is the folder ``models`` of google/globalfoundries-pdk-libs-gf180mcu_fd_pr or of
-google/skywater-pdk-libs-sky130_fd_pr. ngspice reads the kit's own files, so the comparison shares no code with
-``modelgen corners``. A load of SKY130 takes about a minute. With ``CORNERS_OUT`` naming the output of an
+google/skywater-pdk-libs-sky130_fd_pr. ngspice reads the kit's own files, so the comparison shares no code
+with ``modelgen corners``. A load of SKY130 takes about a minute. With ``CORNERS_OUT`` naming the output of an
 earlier run, that is used.
 """
 
@@ -98,12 +98,21 @@ def main(name: str, folder: Path, corners: list[str], scratch: Path) -> bool:
     print("corner  current (%)  Cgg (%)  kit (s)  file (s)  times faster")
     for corner in corners:
         section = kit.typical if corner == "tt" else corner
-        load = [*(f".include {file}" for file in include), kit.switches, f".lib {folder / kit.file} {section}"]
+        load = [
+            *(f".include {file}" for file in include),
+            kit.switches,
+            f".lib {folder / kit.file} {section}",
+        ]
         expected, slow = simulate(kit, "\n".join(load), list(CELSIUS.values()), kit.sizes)
-        runs = [simulate(kit, f".include {out}/frozen/{corner}_{s}.lib", [t], kit.sizes) for s, t in CELSIUS.items()]
+        runs = [
+            simulate(kit, f".include {out}/frozen/{corner}_{s}.lib", [t], kit.sizes)
+            for s, t in CELSIUS.items()
+        ]
         misses = 100 * np.abs(np.concatenate([values for values, _ in runs]) / expected - 1).max(axis=(0, 2))
         fast = max(seconds for _, seconds in runs)
-        print(f"{corner:6}  {misses[0]:11.2g}  {misses[1]:7.2g}  {slow:7.2f}  {fast:8.2f}  {slow / fast:12.1f}")
+        print(
+            f"{corner:6}  {misses[0]:11.2g}  {misses[1]:7.2g}  {slow:7.2f}  {fast:8.2f}  {slow / fast:12.1f}"
+        )
         met &= bool(misses.max() <= LIMIT) and (name != "sky130" or slow >= SPEED_UP * fast)
     return met
 
