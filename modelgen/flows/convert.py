@@ -12,12 +12,14 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DISCRETE, DeviceType, Geometry, Polarity
 from modelgen.data.per_type import PerType, check_scopes, for_type, plain_types
+from modelgen.data.rings import MeasuredRing
 from modelgen.errors import InputError
 from modelgen.fit.stages import Progress
 from modelgen.flows.assessment import result_keys
 from modelgen.flows.chosen import choose, guessed_process, library_file
 from modelgen.flows.fit import fit
 from modelgen.flows.fit_result import OUTPUTS, FitResult
+from modelgen.library.dut import Dut
 from modelgen.library.foreign import Library, Span, Transistor
 from modelgen.library.matching import own_types
 from modelgen.library.sections import following_temperature
@@ -31,7 +33,13 @@ from modelgen.readers.hashing import file_hashes
 from modelgen.readers.type_labels import parse_type
 from modelgen.results.conversion import BetweenPart
 from modelgen.results.parts import IvAgreement
-from modelgen.spice.characterise import Characteriser, fitted_places, nominal_of, places_between
+from modelgen.spice.characterise import (
+    Characteriser,
+    fitted_places,
+    inverter_rings,
+    nominal_of,
+    places_between,
+)
 from modelgen.spice.inquiry import Place, refusals
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare
@@ -44,6 +52,7 @@ _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
 class _Simulated:
     """One device of the original."""
 
+    dut: Dut
     process: Process
     fitted: Dataset
     between: Dataset
@@ -56,6 +65,7 @@ def convert(
     *,
     model: PathLike = "bsim4",
     vdd: PerType[float] | None = None,
+    tox: PerType[float] | None = None,
     lengths: Span | None = None,
     widths: Span | None = None,
     temps: Sequence[float] | None = None,
@@ -65,6 +75,7 @@ def convert(
     osdi: Sequence[PathLike] = (),
     nmos: PerType[str] | None = None,
     pmos: PerType[str] | None = None,
+    trim: bool = True,
     recipe: PathLike | None = None,
     jobs: int | None = None,
     micrometres: bool = False,
@@ -83,6 +94,8 @@ def convert(
         The family to fit, as in ``fit``.
     vdd
         The supply in V, or a dict of supplies by device type. By default it is guessed from the oxide.
+    tox
+        The oxide thickness for the new cards, in m. By default it comes from the simulated gate capacitance.
     lengths, widths
         The smallest and the largest, in m. By default they are guessed from the bins or the oxide.
     temps
@@ -92,6 +105,8 @@ def convert(
     nmos, pmos
         The devices' names; or dicts of them by the type to write, such as ``{"nfet_hv": "nch_33"}``.
         If any is named, only those are converted.
+    trim
+        Adjust the capacitances to the delay of the original's inverter rings. Otherwise it is only compared.
     recipe, jobs, micrometres, gm_id, progress
         As in ``fit``.
 
@@ -117,6 +132,7 @@ def convert(
     )
     devices = _devices(source, {Polarity.N: nmos, Polarity.P: pmos})
     check_scopes(vdd, devices, "--vdd")
+    check_scopes(tox, devices, "--tox")
     hashes = file_hashes([*source.deck.files, *source.osdi])
     refuse_overwriting([out / name for name in OUTPUTS] if out else [], hashes)
     names, found, remarks = plain_types(devices), {}, [_remark(source)]
@@ -125,12 +141,15 @@ def convert(
             process, guesses = _process(source, device, for_type(vdd, kind), lengths, widths)
             found[names[kind]] = _simulate(pool, source, device, names[kind], process, temps)
             remarks.append(f"{names[kind].name} is converted from {device.symbol.name}{guesses}")
-    notices = [*source.notices, *(n for own in (*devices.values(), *found.values()) for n in own.notices)]
+        rings = list(_rings(pool, found, temps))
+    notices = [*source.notices, *(notice for own in found.values() for notice in own.notices)]
     result = fit(
-        _joined([own.fitted for own in found.values()], notices, hashes),
+        replace(_joined([own.fitted for own in found.values()], notices, hashes), rings=tuple(rings)),
         out,
         model=model,
         vdd={kind.name: own.process.vdd for kind, own in found.items()},
+        tox={names[kind].name: oxide for kind in devices if (oxide := for_type(tox, kind)) is not None},
+        trim="capacitances" if trim else "none",
         recipe=recipe,
         jobs=jobs,
         remarks=remarks,
@@ -219,7 +238,20 @@ def _simulate(
     fitted, between = ([place for place in own if place not in left_out] for own in (fitted, between))
     bench = Characteriser(pool, dut, kind, p, (Geometry(p.wmax, p.lmax, discrete=p.discrete), nominal))
     others = bench.with_gates(between) if between else Dataset()
-    return _Simulated(p, bench.everything(fitted), others, list(_gaps(symbol.name, left_out)))
+    return _Simulated(
+        dut, p, bench.everything(fitted), others, [*device.notices, *_gaps(symbol.name, left_out)]
+    )
+
+
+def _rings(
+    pool: Pool, found: Mapping[DeviceType, _Simulated], temps: Sequence[float]
+) -> Iterator[MeasuredRing]:
+    """Of each NMOS that has a PMOS of its flavour."""
+    for nmos in (kind for kind in found if kind.polarity is Polarity.N):
+        types = [nmos, replace(nmos, polarity=Polarity.P)]
+        pair = [found[kind] for kind in types if kind in found and not found[kind].process.discrete]
+        if len(pair) == len(types):
+            yield from inverter_rings(pool, [d.dut for d in pair], [d.process for d in pair], types, temps)
 
 
 def _gaps(name: str, left_out: Mapping[Place, str]) -> Iterator[str]:

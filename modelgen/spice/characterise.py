@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Curve, Device, DeviceType, Geometry, Terminal
 from modelgen.data.parasitics import CvCurve, DiodeCurve
+from modelgen.data.rings import MeasuredRing, Ring, with_diffusion
 from modelgen.errors import InputError
 from modelgen.library.dut import Dut
+from modelgen.library.symbols import ForeignSymbol
 from modelgen.metrics.conditions import LINEAR_VD, bias
 from modelgen.models.parameters import Process
 from modelgen.screening.noise import screen
@@ -23,6 +26,7 @@ from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.inquiry import Place
 from modelgen.spice.pool import Pool
 from modelgen.spice.reference import Reference, merits
+from modelgen.spice.ring import simulate_rings
 from modelgen.spice.structures import cv_sweep, diode_sweep, host_channel
 
 _Spots = Sequence[tuple[float, float]]
@@ -38,6 +42,11 @@ _FITTED_HOT_AND_COLD: _Spots = ((1, 0), (1, 0.32), (1, 1), (0.4, 0), (0, 0), (0,
 _BETWEEN: _Spots = tuple(product((0.08, 0.5, 0.8), (0.04, 0.25, 0.75)))
 _BETWEEN_HOT_AND_COLD: _Spots = ((0.5, 0.04), (0.8, 0.75), (0.08, 0.25))
 _GATES: _Spots = ((1, 0), (1, 0.18), (1, 1), (0.4, 0))
+_RING_WIDTHS, _RING_LENGTHS = (0.4, 0.55), (0, 0.14, 0.32)
+_RING_STAGES = 11
+_LOW_SUPPLY = 0.85
+_LEAKING = 0.3
+"""A point is no channel current if this much of it is leakage."""
 
 _OVERDRIVE = 13 / 12
 """Sweeps go a little beyond the supply, as a circuit's nodes do."""
@@ -80,6 +89,55 @@ def _between(low: float, high: float, fraction: float) -> float:
     return high if fraction == 1 else min(max(float(f"{size:.3g}"), low), high) if fraction else low
 
 
+def _drawn(dut: Dut, process: Process, size: Geometry, length: float | None = None) -> Geometry:
+    """With a source and a drain of that length, if the device takes their sizes."""
+    return with_diffusion(size, length or _DIFFUSION * process.lmin) if _has_junctions(dut) else size
+
+
+def _has_junctions(dut: Dut) -> bool:
+    return {"ad", "pd"} <= dut.symbol.parameters
+
+
+def _with_leakage_marked(device: Device) -> Device:
+    """Of what screening finds, only this: a simulation has no noise, no compliance and no leaking bench."""
+    pairs = zip(device.curves, screen(device).curves, strict=True)
+    marked = (
+        replace(c, buried=~seen.valid | (np.abs(c.id - seen.id) > _LEAKING * np.abs(c.id)))
+        for c, seen in pairs
+    )
+    return replace(device, curves=tuple(marked))
+
+
+def inverter_rings(
+    pool: Pool,
+    duts: Sequence[Dut],
+    processes: Sequence[Process],
+    types: Sequence[DeviceType],
+    temps: Sequence[float],
+) -> list[MeasuredRing]:
+    """Rings of an NMOS and a PMOS: three lengths to trim to, and other conditions to predict."""
+    vdd, nominal = min(p.vdd for p in processes), nominal_of(temps)
+    conditions = [(length, vdd, nominal) for length in _RING_LENGTHS]
+    conditions += [(0, _LOW_SUPPLY * vdd, nominal), *((0, vdd, temp) for temp in (temps[0], temps[-1]))]
+    rings = []
+    for length, supply, temp in conditions:
+        sizes = (_size(p, width, length) for p, width in zip(processes, _RING_WIDTHS, strict=True))
+        nmos, pmos = map(_drawn, duts, processes, sizes)
+        rings.append(Ring(_RING_STAGES, nmos, pmos, supply, temp))
+    rings = [ring for ring in dict.fromkeys(rings) if all(map(_is_held, duts, (ring.nmos, ring.pmos)))]
+    return [
+        MeasuredRing(
+            ring, found.delay, fit=(ring.vdd, ring.temp) == (vdd, nominal), types=(types[0], types[1])
+        )
+        for ring, found in zip(rings, simulate_rings(pool, duts[0], duts[1], rings), strict=True)
+        if found.status == "oscillates"
+    ]
+
+
+def _is_held(dut: Dut, size: Geometry) -> bool:
+    return not isinstance(dut.symbol, ForeignSymbol) or dut.symbol.holds(size)
+
+
 class Characteriser:
     """One device of a library on the benches. Its curves get the type ``kind``."""
 
@@ -91,7 +149,7 @@ class Characteriser:
         self._vth = merits(pool, [dut], reference)[0].vth
         if math.isnan(self._vth):
             raise InputError(f"{dut.symbol.name} does not turn on and off at {reference.label}", "--vdd")
-        self._has_junctions = {"ad", "pd"} <= dut.symbol.parameters
+        self._drawn = partial(_drawn, dut, process)
 
     def currents(self, places: Sequence[Place]) -> tuple[Device, ...]:
         """Transfer and output curves."""
@@ -106,7 +164,9 @@ class Characteriser:
             )
             kind = self._kind
             devices.append(
-                screen(Device(kind.polarity, sweep.geometry, sweep.temp, curves, flavour=kind.flavour))
+                _with_leakage_marked(
+                    Device(kind.polarity, sweep.geometry, sweep.temp, curves, flavour=kind.flavour)
+                )
             )
         return tuple(devices)
 
@@ -119,7 +179,7 @@ class Characteriser:
         blanks = [curve for size in sizes for curve in self._gate_curves(size, nominal_of(temps))]
         short = [size for size in sizes if size.l == sizes[0].l]
         blanks += [curve for temp in temps for curve in self._junction_curves(short, temp)]
-        diodes = tuple(self._diodes(host, temps)) if self._has_junctions else ()
+        diodes = tuple(self._diodes(host, temps)) if _has_junctions(self._dut) else ()
         return replace(data, capacitances=self._measured(blanks, host), diodes=diodes)
 
     def with_gates(self, places: Sequence[Place]) -> Dataset:
@@ -133,19 +193,13 @@ class Characteriser:
         vdd = self._process.vdd
         step = vdd / max(_STEPS_A_SUPPLY, 12 * math.ceil(vdd / _LARGEST_STEP / 12))
         lowest = min(-vdd / 6, self._vth - _BELOW_THRESHOLD)
-        gate = step * np.arange(round(lowest / step), round(_OVERDRIVE * vdd / step) + 1)
+        gate = step * np.arange(round(lowest / step), round(_OVERDRIVE * vdd / step) + 1, dtype=float)
         drain = np.linspace(0, _OVERDRIVE * vdd, 27)
         for vb, vd in product((0, -vdd / 2, -vdd), (LINEAR_VD, vdd / 2, vdd)):
             yield "vg", bias(vd, gate, vb)
         gates = self._vth + (_OVERDRIVE * vdd - self._vth) * np.array([0.05, 0.2, 0.36, 0.57, 0.78])
         for vb, vg in product((0, -vdd), (*gates.round(3), _OVERDRIVE * vdd)):
             yield "vd", bias(drain, vg, vb)
-
-    def _drawn(self, size: Geometry, length: float | None = None) -> Geometry:
-        """With a source and a drain of that length, if the device takes their sizes."""
-        length = length or _DIFFUSION * self._process.lmin
-        area, edge = size.w * length, 2 * (size.w + length)
-        return replace(size, ad=area, as_=area, pd=edge, ps=edge) if self._has_junctions else size
 
     def _gate_curves(self, size: Geometry, temp: float) -> Iterator[CvCurve]:
         vdd = self._process.vdd

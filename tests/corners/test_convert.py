@@ -11,7 +11,20 @@ m1 d g s b core w={w} l={l} ad={ad} as={as} pd={pd} ps={ps}
 .model core pmos level=1 vto=-0.55 kp={gain} gamma=0.5 phi=0.7 lambda=0.08 tox=6n
 + cgdo=2e-10 cgso=2e-10 cj=1.2e-3 cjsw=2e-10 mjsw=0.3
 """
-RANGE = ["--model", "level1", "--vdd", "2.5", "--lengths", "1u,4u", "--widths", "8u", "--temps", "27"]
+RANGE = [
+    "--model",
+    "level1",
+    "--tox",
+    "6n",
+    "--vdd",
+    "2.5",
+    "--lengths",
+    "1u,4u",
+    "--widths",
+    "8u",
+    "--temps",
+    "27",
+]
 
 
 def test_the_converted_library_matches_the_original_in_stock_ngspice(cli, tmp_path, ngspice):

@@ -120,7 +120,7 @@ def test_a_fits_own_library_stands_for_the_fit(make_card, store, tmp_path):
 @pytest.mark.parametrize(
     ("card", "options", "cause"),
     [
-        ("nmos level=3 nsub=1e17 tox=4n", [], "kit.lib:1: no corners can be made of ch (level 3)"),
+        ("nmos level=3 nsub=1e17 tox=4n", [], "kit.lib, line 1: no corners can be made of ch (level 3)"),
         ("nmos vto=0.5", ["--dialect", "xyce"], "needs a fit"),
         ("nmos vto=0.5", ["--nmos", "nch"], "has no NMOS nch"),
         ("d is=1e-15", [], "has no MOSFET"),

@@ -8,7 +8,7 @@ import typer
 from modelgen.cli.commands.corners import temperatures
 from modelgen.cli.commands.fit import print_fit
 from modelgen.cli.library_options import Include, LibraryFile, Nmos, Osdi, Param, Pmos, Section, parameters
-from modelgen.cli.options import BY_TYPE, Jobs, Out, by_type, number, numbers_by_type
+from modelgen.cli.options import BY_TYPE, Jobs, Out, Oxides, by_type, number, numbers_by_type
 from modelgen.cli.printing import fit_progress
 
 
@@ -17,6 +17,7 @@ def convert(
     out: Out,
     model: Annotated[str, typer.Option(help="The family to fit, such as bsim3.")] = "bsim4",
     vdd: Annotated[list[str] | None, typer.Option(help=f"Supply; by default a guess. {BY_TYPE}")] = None,
+    tox: Oxides = None,
     lengths: Annotated[str | None, typer.Option(help="Shortest and longest, such as 0.13u,10u.")] = None,
     widths: Annotated[str | None, typer.Option(help="Narrowest and widest finger.")] = None,
     temps: Annotated[str | None, typer.Option(help="In °C; by default -40,125, with 27 between.")] = None,
@@ -26,6 +27,7 @@ def convert(
     osdi: Osdi = None,
     nmos: Nmos = None,
     pmos: Pmos = None,
+    trim: Annotated[bool, typer.Option(help="Trim the capacitances to the original's ring delay.")] = True,
     recipe: Annotated[Path | None, typer.Option(help="Stages in TOML, as for 'modelgen fit'.")] = None,
     jobs: Jobs = None,
     micrometres: Annotated[
@@ -42,6 +44,7 @@ def convert(
             out,
             model=model,
             vdd=numbers_by_type(vdd, "--vdd"),
+            tox=numbers_by_type(tox, "--tox"),
             lengths=_span(lengths, "--lengths"),
             widths=_span(widths, "--widths"),
             temps=temperatures(temps),
@@ -51,6 +54,7 @@ def convert(
             osdi=osdi or (),
             nmos=by_type(nmos, "--nmos"),
             pmos=by_type(pmos, "--pmos"),
+            trim=trim,
             recipe=recipe,
             jobs=jobs,
             micrometres=micrometres,
