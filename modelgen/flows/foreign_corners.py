@@ -112,7 +112,8 @@ def _reference(
     if reason := refused.get((sizes[0], tnom)):
         cause = f"ngspice cannot simulate {symbol.name} at W/L {sizes[0].label} µm: {reason}"
         raise InputError(cause, library.deck.path)
-    reference = Reference(sizes[0].w, sizes[0].l, at.get("vdd", p.vdd), tnom, discrete=sizes[0].discrete)
+    vdd = at.get("vdd", p.vdd)
+    reference = Reference(sizes[0].w, sizes[0].l, vdd, tnom, p.depletion, vdd, sizes[0].discrete)
     return reference, [size for size in dict.fromkeys(sizes) if (size, tnom) not in refused]
 
 

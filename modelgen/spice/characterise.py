@@ -145,7 +145,9 @@ class Characteriser:
         """The threshold at ``place`` sets where the gate's sweeps start."""
         self._pool, self._dut, self._kind, self._process = pool, dut, kind, process
         size, temp = place
-        reference = Reference(size.w, size.l, process.vdd, temp, discrete=size.discrete)
+        reference = Reference(
+            size.w, size.l, process.vdd, temp, process.depletion, process.vdd, size.discrete
+        )
         self._vth = merits(pool, [dut], reference)[0].vth
         if math.isnan(self._vth):
             raise InputError(f"{dut.symbol.name} does not turn on and off at {reference.label}", "--vdd")
