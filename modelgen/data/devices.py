@@ -145,6 +145,11 @@ class Curve:
         return {"vg": self.vg, "vd": self.vd, "vb": self.vb}[self.swept]
 
     @property
+    def is_tied(self) -> bool:
+        """Whether a second voltage moves with the swept one, as in a diode-connected device."""
+        return sum(bool(v[0] != v[-1]) for v in (self.vg, self.vd, self.vb)) > 1
+
+    @property
     def in_fixture(self) -> bool:
         """Whether the curve is of more than the plain transistor."""
         return any(self.extras.get(name) for name in FIXTURE)

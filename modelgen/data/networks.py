@@ -32,6 +32,8 @@ class Networks:
     values: Mapping[str, str] = field(default_factory=dict)
     """What the header or the comments state, by upper-case name."""
     comments: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    """What the reader assumed or passed over."""
 
     def __len__(self) -> int:
         return len(self.s)

@@ -18,7 +18,9 @@ def unbiased_curves(device: Device) -> list[Curve]:
 
 def vth_curve(device: Device) -> Curve | None:
     """The transfer curve at zero body bias and the lowest drain voltage that reaches strong inversion."""
-    transfers = [c for c in unbiased_curves(device) if c.swept == "vg" and c.vd[0] >= LEAST_VD]
+    transfers = [
+        c for c in unbiased_curves(device) if c.swept == "vg" and c.vd[0] >= LEAST_VD and not c.is_tied
+    ]
     return min((c for c in transfers if c.id.max() >= device.on_current), key=lambda c: c.vd[0], default=None)
 
 

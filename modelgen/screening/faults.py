@@ -102,7 +102,7 @@ def _responses(device: Device) -> Iterator[_Response]:
 
 
 def _is_driven_transfer(curve: Curve) -> bool:
-    return curve.swept == "vg" and abs(curve.vd[0]) > _DRIVEN
+    return curve.swept == "vg" and abs(curve.vd[0]) > _DRIVEN and not curve.is_tied
 
 
 def _follows_gate(response: _Response, device: Device) -> bool:

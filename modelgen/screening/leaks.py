@@ -49,12 +49,12 @@ def without_leaks(device: Device) -> list[tuple[Curve, Floats | float]]:
     least = max(min(threshold_current(device.polarity, size), _JUNCTION_LEAK * size.m * size.w), _LEAST_LEAK)
     by_body: dict[tuple[float, bool], list[Curve]] = defaultdict(list)
     for curve in device.curves:
-        if curve.swept != "vb" and not curve.in_fixture:
+        if curve.swept != "vb" and not curve.in_fixture and not curve.is_tied:
             by_body[round(float(curve.vb[0]), 2), curve.vd[-1] > SAME_BIAS].append(curve)
     found: dict[Curve, tuple[Curve, Floats | float]] = {}
     for curves in (curves for (_, driven), curves in by_body.items() if driven):
         for curve, (stray, doubt) in _strays(curves, least).items():
-            found[curve] = replace(curve, id=curve.id - stray, raw=curve.id), doubt
+            found[curve] = replace(curve, id=curve.id - stray, raw=curve.id) if stray.any() else curve, doubt
     return [found.get(curve, (curve, 0.0)) for curve in device.curves]
 
 
@@ -92,6 +92,10 @@ def _strays(curves: Sequence[Curve], least: float) -> dict[Curve, tuple[Floats, 
         shelves = {}
     strays = {c: np.full(len(c.id), s.level) for c, s in shelves.items() if abs(s.level) > s.noise}
     found = {curve: (stray, _DRIFT * np.abs(stray)) for curve, stray in strays.items()}
+    for curve in (curve for curve in transfers if shelves and curve not in shelves):
+        # Its leak is not known, but is no more than its least reading, nor than the other curves' leaks.
+        most = min(np.abs(curve.id).min(), max(abs(shelf.level) for shelf in shelves.values()))
+        found[curve] = np.zeros(len(curve.id)), np.full(len(curve.id), 2 * most)
     if off := _off_curve(outputs, shelves, least):
         leaks = abs(median(off.id[-3:])) > max(least, 2 * resolution(off.id))
         return found | {curve: _along(off, curve.vd) for curve in outputs if leaks}

@@ -98,7 +98,7 @@ def _groups(devices: Sequence[Device]) -> list[list[_Drive]]:
 
 
 def _plain_curves(device: Device) -> list[Curve]:
-    return [c for c in device.curves if is_zero(c.vb).all() and not c.in_fixture]
+    return [c for c in device.curves if is_zero(c.vb).all() and not c.in_fixture and not c.is_tied]
 
 
 def _drives(devices: Sequence[Device]) -> list[_Drive]:

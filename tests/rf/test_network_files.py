@@ -1,7 +1,11 @@
 import pickle
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from modelgen.data.networks import Networks
 from modelgen.errors import InputError
@@ -24,6 +28,8 @@ SPELLINGS = {
     "normalised Z": "# GHz Z RI R 50\n2 2 0 -4 0 0 0 2 0",
     "normalised H": "# GHz H RI R 50\n2 2 0 2 0 0 0 0.5 0",
     "noise data": f"# GHz S RI R 50\n2 {S_ROW}\n1 0.7 0.6 69 0.4",
+    "noise data from the last frequency": f"# GHz S RI R 50\n2 {S_ROW}\n2 0.7 0.6 69 0.4\n3 0.8 0.6 70 0.4",
+    "a reference a port": "# GHz S RI R 100 25\n2 0 0 -0.8 0 0 0 0.6 0",
     "decimal commas": f"# GHz S RI R 50\n2 {S_ROW.replace('.', ',')}",
     "version 2 in siemens": VERSION_2.format(
         "# GHz Y RI", "12_21", "[Network Data]\n2 .01 0 0 0 .02 0 .01 0\n[End]"
@@ -51,6 +57,62 @@ def test_every_spelling_of_touchstone_gives_the_same_network(tmp_path, spelling)
     assert networks.y[0, 0] == pytest.approx(Y, abs=1e-9)
 
 
+quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
+IMPEDANCES = st.builds(complex, st.integers(10, 200), st.integers(-60, 60))
+
+
+def read_text(text, name="a.s2p"):
+    with tempfile.TemporaryDirectory() as folder:
+        return read_networks(written(Path(folder), name, text))
+
+
+@quick
+@given(IMPEDANCES, IMPEDANCES, st.sampled_from(["power", "pseudo", "travelling", ""]), st.booleans())
+def test_complex_references_give_the_same_network_by_each_definition(first, second, waves, wrapped):
+    """S by the waves a = k·(V + Zr·I) and b = k·(V − Zr'·I), where Zr' is the conjugate for power waves."""
+    z, reference = np.linalg.inv(Y), np.array([first, second])
+    k = {"power": reference.real**-0.5, "pseudo": reference.real**0.5 / abs(reference)}.get(
+        waves, reference**-0.5
+    )
+    reflected = z - np.diag(reference.conj() if waves == "power" else reference)
+    s = np.diag(k) @ reflected @ np.linalg.inv(z + np.diag(reference)) @ np.diag(1 / k)
+    row = " ".join(f"{value.real:.15g} {value.imag:.15g}" for value in s.T.ravel())
+    ports = ("\n! " if wrapped else " ").join(f"{value.real} {value.imag}" for value in reference)
+    networks = read_text(f"! {waves} waves\n# GHz S RI\n2 {row}\n! Port Impedance{ports}")
+    assert networks.y[0, 0] == pytest.approx(Y, abs=1e-9)
+    assert bool(networks.notices) == (not waves and reference.imag.any())
+
+
+@settings(quick, max_examples=80)
+@given(
+    st.sampled_from(sorted(SPELLINGS)),
+    st.lists(
+        st.tuples(
+            st.floats(0, 0.999),
+            st.sampled_from(
+                ["", "0", "-1", "1e308", "nan", "\n", "R", "Z", "9" * 12, "\n! Port Impedance 1"]
+            ),
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+)
+def test_a_damaged_touchstone_file_gives_a_network_or_a_clean_error(spelling, edits):
+    words = SPELLINGS[spelling].replace("\n", " \n").split(" ")
+    for place, word in edits:
+        words[int(place * len(words))] = word
+    try:
+        assert np.isfinite(read_text(" ".join(words)).s).all()
+    except InputError as error:
+        assert error.file is not None
+
+
+def test_noise_data_and_unknown_statements_are_named(tmp_path):
+    written(tmp_path, "a.s2p", "! Vg = 1, Pin = -20\n" + SPELLINGS["noise data"])
+    notices = read_two_ports(load([tmp_path])).notices
+    assert notices[-2:] == ("a.s2p: its noise data went unused", "a.s2p: PIN in the comments went unused")
+
+
 def test_a_triangular_matrix_is_mirrored(tmp_path):
     text = VERSION_2.format("# GHz S RI", "21_12", "[Matrix Format] Lower\n[Network Data]\n2 .1 0 .2 0 .3 0")
     assert read_networks(written(tmp_path, "a.ts", text)).s[0, 0].tolist() == [[0.1, 0.2], [0.2, 0.3]]
@@ -67,6 +129,13 @@ def test_a_triangular_matrix_is_mirrored(tmp_path):
         (f"# GHz S RI\n2 {S_ROW.replace('-0.8888888889', 'over')}", "line 2: 'over' is not a number"),
         (f"# GHz S RI\n2 {S_ROW.replace('-0.8888888889', 'nan')}", "not finite"),
         (f"# GHz S RI\n2 {S_ROW}\n1 {S_ROW}", "line 3: the frequency falls"),
+        (f"# GHz S RI R 50 50 50\n2 {S_ROW}", "3 reference impedances for 2 ports"),
+        (
+            VERSION_2.format("#", "21_12", f"[Reference] 50\n[Network Data]\n2 {S_ROW}"),
+            "1 reference impedances",
+        ),
+        (f"# GHz S RI\n2 {S_ROW}\n! Port Impedance 50 0", "an imaginary part a port"),
+        (f"# GHz S RI\n2 {S_ROW}\n1 0.7 0.6 69 0.4\n3 {S_ROW}", "line 4: the noise data from line 3"),
         (f"# GHz S RI R 0\n2 {S_ROW}", "must be positive"),
         (
             VERSION_2.format("# GHz S RI", "21_12", f"[Network Data]\n1 {S_ROW}\n2 {S_ROW}"),
@@ -177,7 +246,10 @@ def test_a_damaged_device_is_set_aside_and_a_damaged_dummy_stops_the_run(tmp_pat
     written(tmp_path, "good.s2p", SPELLINGS["100 ohm"])
     written(tmp_path, "cut.s2p", f"# GHz S RI\n1 {S_ROW}\n2 0.3")
     data = read_two_ports(load([tmp_path]))
-    assert (len(data.two_ports), [e.reason[:7] for e in data.excluded]) == (1, ["line 3:"])
+    assert (len(data.two_ports), [(e.reason[:7], e.unreadable) for e in data.excluded]) == (
+        1,
+        [("line 3:", True)],
+    )
     (tmp_path / "cut.s2p").rename(tmp_path / "open.s2p")
     with pytest.raises(InputError, match=r"open\.s2p, line 3"):
         read_two_ports(load([tmp_path]))

@@ -1,4 +1,4 @@
-"""The metadata in an MDM file's header, and its drain currents."""
+"""The drain currents of an MDM file."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,108 +6,121 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from modelgen.arrays import Floats
-from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import FIXTURE
-from modelgen.data.metadata import HEADER, SIZES, Metadata
+from modelgen.data.metadata import HEADER, Metadata
 from modelgen.data.units import parse_number
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import from_source, iv_names
+from modelgen.readers.mdm.header import device_parts, header_metadata, unused_notices
+from modelgen.readers.mdm.sweeps import count
 from modelgen.readers.mdm.syntax import Block, Mdm
-from modelgen.readers.records import CURRENTS, NoMeasurementError, Record, missing_voltage
+from modelgen.readers.mdm.terminals import Span, connected, current_names, potentials, voltage_spans
+from modelgen.readers.quantities import conversion
+from modelgen.readers.records import NoMeasurementError, Record
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.table import plain_name
-from modelgen.readers.type_labels import header_type
 
-_KEYS = {name: (f"MAIN.{name.upper()}", name.upper()) for name in SIZES} | {"temp": ("TEMP", "TEMPERATURE")}
-_LARGEST_BARE_LENGTH = {"w": 0.1, "l": 0.01}
-
-
-def header_metadata(mdm: Mdm) -> Metadata:
-    """Size, temperature, device type and site from ICCAP_VALUES."""
-    values: dict[str, float | str | None] = {}
-    doubts = {}
-    for name, keys in _KEYS.items():
-        key = next((key for key in keys if mdm.values.get(key)), None)
-        if key is None:
-            continue
-        text = mdm.values[key]
-        try:
-            value = parse_number(text.replace(",", "."))
-        except ValueError as error:
-            raise InputError(f"{key} in the header: {error}", mdm.path) from error
-        if value > _LARGEST_BARE_LENGTH.get(name, np.inf) and text[-1].isdigit():
-            doubts[name] = f"{key} {text} in the header has no unit"
-        else:
-            values[name] = value + ZERO_CELSIUS if name == "temp" else value
-    values["site"] = mdm.values.get("SITE") or mdm.values.get("DIE") or None
-    return Metadata.of(HEADER, values, doubts).over(header_type(mdm.values, HEADER))
+__all__ = ["header_metadata", "mdm_records"]
+_OVERFLOW = 1e4
+"""In A. Instruments write a huge number for a reading that is out of range."""
 
 
 def mdm_records(mdm: Mdm, source: Source) -> list[Record]:
-    """One record, or one for each value of the variables that are not terminal voltages."""
+    """One record for each device, and for each value of the variables that are not terminal voltages."""
+    return [record for part in device_parts(mdm) for record in _records(part, source)]
+
+
+def _records(mdm: Mdm, source: Source) -> list[Record]:
     known = iv_names(source)
-    variables = {name for block in mdm.blocks for name in (*block.fixed, *block.columns)}
-    names = {name: known[plain_name(name)].name for name in sorted(variables) if plain_name(name) in known}
-    for variable, words in mdm.inputs.items():
-        if names.get(variable) in ("vg", "vd", "vb") and words[2:3] in (["S"], ["s"]):
-            names[variable] += "s"  # Applied from the source, not from ground.
-    if "id" not in names.values() or {"vbe", "vc", "vce"} & variables:
-        raise NoMeasurementError("holds no drain current, capacitance or S-parameters", mdm.path)
+    present = {name: None for block in mdm.blocks for name in (*block.columns, *block.fixed, *block.texts)}
+    # An input that is stepped, but whose value the blocks do not give, must not be taken for absent.
+    variables = [*present, *(name for name in mdm.inputs if name not in present)]
+    names = {name: known[plain_name(name)].name for name in variables if plain_name(name) in known}
+    currents = current_names(mdm, present, names)
+    if "id" not in currents or {"vbe", "vc", "vce"} & present.keys():
+        others = [name for name, words in mdm.outputs.items() if words[:1] in (["I"], ["i"])]
+        advice = ""
+        if others and not {"ic", "ie"} & set(others):
+            advice = (
+                f'; if {others[0]} is the drain current, give columns = {{ id = "{others[0]}" }} in a project'
+            )
+        raise NoMeasurementError(f"holds no drain current, capacitance or S-parameters{advice}", mdm.path)
+    currents = {name: v for name, v in currents.items() if name == "id" or _is_sound(mdm, v)}
+    spans = connected(voltage_spans(mdm, variables, names))
+    used = {*spans, *currents.values()}
     groups: dict[tuple[tuple[str, float], ...], list[Block]] = defaultdict(list)
     for block in mdm.blocks:
-        others = {n: v for n, v in block.fixed.items() if not names.get(n, "").startswith(("v", "i"))}
-        groups[tuple(others.items())].append(block)
-    limit = next(
-        (_compliance(words) for n, words in mdm.inputs.items() if names.get(n) in ("vd", "vds")), None
+        conditions = {n: v for n, v in block.fixed.items() if n not in used and _is_condition(mdm, n, names)}
+        groups[tuple(conditions.items())].append(block)
+    drain = next((mdm.inputs[v] for v, span in spans.items() if span[0] == "d" and v in mdm.inputs), [])
+    header = header_metadata(mdm).over(Metadata.of(HEADER, {"compliance": _compliance(drain)}))
+    notices = unused_notices(mdm, used | {v for v, name in names.items() if name in FIXTURE})
+    records = []
+    for stated, blocks in groups.items():
+        metadata = source.metadata(_conditions(dict(stated), names).over(header))
+        columns = {v: _column(mdm, blocks, v) * _scale(source, names.get(v, "")) for v in sorted(used)}
+        values, source_known = _voltages(mdm, spans, columns, metadata)
+        values |= {name: columns[variable] for name, variable in currents.items()}
+        sizes = [block.size for block in blocks]
+        lines = np.repeat([block.line for block in blocks], sizes)
+        records.append(
+            Record(mdm.path, metadata, values, lines, source_known, sizes, mdm.part, notices=notices)
+        )
+    return records
+
+
+def _is_condition(mdm: Mdm, variable: str, names: Mapping[str, str]) -> bool:
+    """Whether blocks that differ in a variable are other measurements. A time or a read-back is no such."""
+    words = mdm.inputs.get(variable) or mdm.user_inputs.get(variable)
+    if variable in names:
+        return names[variable] in FIXTURE
+    return variable not in mdm.outputs and (words is None or count(words) != 1)
+
+
+def _is_sound(mdm: Mdm, variable: str) -> bool:
+    try:
+        return bool(np.abs(_column(mdm, mdm.blocks, variable)).max() < _OVERFLOW)
+    except InputError:
+        return False
+
+
+def _column(mdm: Mdm, blocks: Sequence[Block], variable: str) -> Floats:
+    return np.concatenate([block.values(variable, mdm.path) for block in blocks])
+
+
+def _scale(source: Source, name: str) -> float:
+    """For a unit that the project gives."""
+    found = conversion(source.units[name], "A" if name[0] == "i" else "V") if name in source.units else None
+    return 10.0 ** found[0] if found else 1.0
+
+
+def _voltages(
+    mdm: Mdm, spans: Mapping[str, Span], columns: Mapping[str, Floats], metadata: Metadata
+) -> tuple[dict[str, Floats], bool]:
+    size = len(next(iter(columns.values())))
+    values, source_known = from_source(
+        {"id": np.zeros(size), **potentials(spans, columns, metadata)}, metadata
     )
-    header = header_metadata(mdm).over(Metadata.of(HEADER, {"compliance": limit}))
-    return [
-        _record(mdm, blocks, names, source.metadata(_variables(dict(others), names).over(header)))
-        for others, blocks in groups.items()
-    ]
+    if missing := next((name for name in ("vg", "vd") if name not in values), None):
+        spare = [v for v, words in mdm.inputs.items() if v not in spans and words[:1] in (["V"], ["v"])]
+        remedy = (
+            f'columns = {{ {missing} = "{spare[0]}" }} if that is it' if spare else f"its value as {missing}"
+        )
+        terminal = "gate" if missing == "vg" else "drain"
+        cause = f"gives no {terminal} voltage, by name or by node; in a project TOML, give {remedy}"
+        raise InputError(cause, mdm.path)
+    return values, source_known
 
 
 def _compliance(words: Sequence[str]) -> float | None:
     try:
-        return abs(parse_number(words[4])) or None
+        return (abs(parse_number(words[4].replace(",", "."))) or None) if words[0].upper() == "V" else None
     except (IndexError, ValueError):
         return None
 
 
-def _variables(others: Mapping[str, float], names: Mapping[str, str]) -> Metadata:
-    known = {names[name]: value for name, value in others.items() if names.get(name) in (*_KEYS, *FIXTURE)}
-    if "temp" in known:
-        known["temp"] += ZERO_CELSIUS
-    return Metadata.of(HEADER, known).over(
-        Metadata(extras={n: v for n, v in others.items() if n not in names})
+def _conditions(stated: Mapping[str, float], names: Mapping[str, str]) -> Metadata:
+    fixture = {names[name]: value for name, value in stated.items() if name in names}
+    return Metadata.of(HEADER, fixture).over(
+        Metadata(extras={n: v for n, v in stated.items() if n not in names})
     )
-
-
-def _record(mdm: Mdm, blocks: Sequence[Block], names: Mapping[str, str], metadata: Metadata) -> Record:
-    sizes = [block.size for block in blocks]
-    columns: dict[str, Floats] = {}
-    for variable, name in names.items():
-        lacking = [block for block in blocks if variable not in block.columns and variable not in block.fixed]
-        if lacking:
-            raise InputError(f"this block has no {variable}, though others have", mdm.path, lacking[0].line)
-        columns[name] = np.concatenate(
-            [
-                b.columns[variable] if variable in b.columns else np.full(b.size, b.fixed[variable])
-                for b in blocks
-            ]
-        )
-    for variable, words in mdm.inputs.items():
-        if variable in ("vg", "vd", "vs", "vb") and variable not in columns and words[-2:-1] == ["CON"]:
-            metadata = metadata.over(Metadata.of(HEADER, {variable: _constant(mdm, variable)}))
-    values, source_known = from_source(columns, metadata)
-    if missing := next((name for name in ("vg", "vd") if name not in values), None):
-        raise InputError(missing_voltage(missing), mdm.path)
-    values |= {name: columns[name] for name in CURRENTS if name in columns}
-    return Record(mdm.path, metadata, values, np.repeat([b.line for b in blocks], sizes), source_known, sizes)
-
-
-def _constant(mdm: Mdm, variable: str) -> float:
-    try:
-        return parse_number(mdm.inputs[variable][-1])
-    except ValueError as error:
-        raise InputError(f"{variable} in the header: {error}", mdm.path) from error

@@ -8,6 +8,7 @@ from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
+from modelgen.readers.mdm.header import device_parts, unused_notices
 from modelgen.readers.mdm.syntax import Block, Mdm
 
 _PINS = "gdsb"
@@ -25,7 +26,7 @@ def capacitance_names(mdm: Mdm) -> list[str]:
 
 def junction_pin(mdm: Mdm) -> str | None:
     """The pin, d or s, if the file holds nothing but the current of that junction."""
-    swept = next(iter(mdm.blocks[0].columns))
+    swept = next(iter(mdm.blocks[0].columns), "")
     if set(mdm.outputs) == {"ib"} and swept in ("vd", "vs"):
         return swept[1]
     held = {name for name in mdm.inputs if name in ("vg", "vd", "vs")}
@@ -37,6 +38,7 @@ def junction_pin(mdm: Mdm) -> str | None:
 
 def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> list[CvCurve]:
     """A curve for each capacitance and block, in ascending order of the gate (or else the body) voltage."""
+    _check_one_device(mdm)
     curves = []
     for name in capacitance_names(mdm):
         high, low = _groups(mdm, name)
@@ -46,7 +48,7 @@ def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> 
                 pins["d"] = pins["s"] = pins["b"]  # A capacitor: only Vgb counts.
             vg, vd, vb = (polarity.sign * (pins[pin] - pins["s"]) + 0.0 for pin in "gdb")
             order = np.lexsort((vd, vb, vg))
-            values = _column(mdm, block, name)[order]
+            values = block.values(name, mdm.path)[order]
             curves.append(
                 CvCurve(
                     polarity, geometry, temp, high, low, vg[order], vd[order], vb[order], values, mdm.path
@@ -57,6 +59,7 @@ def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> 
 
 def diode_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> list[DiodeCurve]:
     """A curve for each block, in ascending order of the forward voltage."""
+    _check_one_device(mdm)
     pin, name = junction_pin(mdm), next(iter(mdm.outputs))
     area, perimeter = (geometry.ad, geometry.pd) if pin == "d" else (geometry.as_, geometry.ps)
     if not area or perimeter is None:
@@ -68,7 +71,7 @@ def diode_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) 
     for block in mdm.blocks:
         pins = _potentials(mdm, block, ())
         voltage = polarity.sign * (pins["b"] - pins[pin or "d"]) + 0.0
-        current = (-1 if into_junction else 1) * polarity.sign * _column(mdm, block, name)
+        current = (-1 if into_junction else 1) * polarity.sign * block.values(name, mdm.path)
         peak = np.argmax(np.abs(current))
         if abs(current[peak]) > _CLEAR_CURRENT and current[peak] * voltage[peak] < 0:
             current = -current
@@ -76,6 +79,17 @@ def diode_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) 
         sizes = geometry.m * area, geometry.m * perimeter
         curves.append(DiodeCurve(polarity, *sizes, temp, voltage[order], current[order], mdm.path))
     return curves
+
+
+def parasitic_notices(mdm: Mdm) -> list[str]:
+    """What a C-V or junction file states that was not used."""
+    voltages = [name for name in mdm.inputs if _span(mdm, name)[0]]
+    return unused_notices(mdm, [*voltages, *(capacitance_names(mdm) or mdm.outputs)])
+
+
+def _check_one_device(mdm: Mdm) -> None:
+    if len(device_parts(mdm)) > 1:
+        raise InputError("holds C-V or junction curves of several devices or temperatures", mdm.path)
 
 
 def _groups(mdm: Mdm, name: str) -> tuple[str, str]:
@@ -99,18 +113,20 @@ def _potentials(mdm: Mdm, block: Block, groups: tuple[str, ...]) -> dict[str, Fl
     """Each pin's voltage. A source between two pins grounds the second, and joined pins move together."""
     size = block.size
     pins = {pin: np.zeros(size) for pin in _PINS}
-    values = block.fixed | block.columns
-    for name in sorted(set(mdm.inputs) & set(values), key=lambda name: (name in block.columns, name)):
-        kind, plus, minus = (word.lower() for word in [*mdm.inputs[name], "", "", ""][:3])
-        # Against ground, go by the name: the node column is often left as the set-up's template had it.
-        pin = name[1] if minus not in pins and name in ("vg", "vd", "vs", "vb") else plus
-        if kind == "v" and pin in pins:
-            for joined in next((group for group in groups if pin in group), pin):
-                pins[joined] = np.broadcast_to(values[name], size) + 0.0
+    spans = {name: span for name in mdm.inputs if (span := _span(mdm, name))[0]}
+    present = [name for name in spans if name in (*block.fixed, *block.texts, *block.columns)]
+    grounded = {spans[name][0]: block.values(name, mdm.path) for name in present if not spans[name][1]}
+    for name in sorted(present, key=lambda name: (name in block.columns, name)):
+        pin, reference = spans[name]
+        for joined in next((group for group in groups if pin in group), pin):
+            pins[joined] = block.values(name, mdm.path) + grounded.get(reference, 0.0)
     return pins
 
 
-def _column(mdm: Mdm, block: Block, name: str) -> Floats:
-    if name not in block.columns:
-        raise InputError(f"this block has no column {name}", mdm.path, block.line)
-    return block.columns[name]
+def _span(mdm: Mdm, name: str) -> tuple[str, str]:
+    """The pin that an input drives, and the pin that it is taken from; empty for none."""
+    kind, plus, minus = (word.lower() for word in [*mdm.inputs[name], "", "", ""][:3])
+    pins = tuple(_PINS)
+    # Against ground, go by the name: the node column is often left as the set-up's template had it.
+    pin = name[1] if minus not in pins and name in ("vg", "vd", "vs", "vb") else plus
+    return pin if kind == "v" and pin in pins else "", minus if minus in pins else ""

@@ -13,7 +13,7 @@ from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.metadata import OPTION, Metadata
 from modelgen.data.networks import Networks, describe_band
 from modelgen.errors import InputError
-from modelgen.readers.mdm.iv import header_metadata
+from modelgen.readers.mdm.header import header_metadata
 from modelgen.readers.mdm.syntax import Mdm
 from modelgen.readers.networks.files import read_networks
 from modelgen.readers.networks.metadata import network_metadata

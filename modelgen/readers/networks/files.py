@@ -1,6 +1,8 @@
 """S-parameters in and out of files: Touchstone, and the S blocks of IC-CAP's MDM."""
 
 import itertools
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,12 @@ from modelgen.arrays import Floats
 from modelgen.data.networks import Z0, Networks, checked, convert
 from modelgen.errors import InputError
 from modelgen.output import write_text
+from modelgen.readers.mdm.header import device_parts, unused_notices
 from modelgen.readers.mdm.syntax import Mdm, read_mdm
 from modelgen.readers.networks.touchstone import is_touchstone, read_touchstone, touchstone_text
 
 _TERMINALS = {"gate": "g", "drain": "d", "source": "s", "bulk": "b", "body": "b"}
+_BIASES = "v[gdb]s?|vs|vsub|ids?"
 
 
 def read_networks(path: Path, output: str | None = None) -> Networks:
@@ -23,6 +27,13 @@ def read_networks(path: Path, output: str | None = None) -> Networks:
     if path.suffix.lower() != ".mdm":
         raise InputError("S-parameters are read from .s1p, .s2p, .ts and .mdm files", path)
     return _from_mdm(read_mdm(path), output)
+
+
+def read_devices(path: Path) -> list[Networks]:
+    """As ``read_networks``, but once for each size and temperature that an MDM steps through."""
+    if path.suffix.lower() != ".mdm":
+        return [read_networks(path)]
+    return [_from_mdm(part, None) for part in device_parts(read_mdm(path))]
 
 
 def write_networks(path: Path, networks: Networks) -> Path:
@@ -40,7 +51,7 @@ def _from_mdm(mdm: Mdm, output: str | None) -> Networks:
     names = [name for name, words in mdm.outputs.items() if words and words[0].upper() == "S"]
     name = output.lower() if output else next(iter(names), "s")
     sweep = next((n for n, words in mdm.inputs.items() if words and words[0].upper() == "F"), "freq")
-    table = _table(mdm, sweep)
+    table = _table(mdm, sweep, name)
     size = sum(f"r:{name}({k},{k})" in table for k in range(1, 10))
     pairs = list(itertools.product(range(1, size + 1), repeat=2))
     if not size or any(f"{part}:{name}({i},{j})" not in table for part in "ri" for i, j in pairs):
@@ -54,22 +65,32 @@ def _from_mdm(mdm: Mdm, output: str | None) -> Networks:
     variables = {n: np.median(v, axis=1) for n, v in table.items() if ":" not in n and n != sweep}
     nodes = [word.lower() for word in mdm.outputs.get(name, [])[1 : size + 1]]
     ports = tuple(_TERMINALS.get(node, node) for node in nodes)
-    return checked(Networks(mdm.path, table[sweep][0], s, variables, ports, dict(mdm.values)))
+    used = [sweep, *(n for n in table if n[1:].startswith(f":{name}(") or re.fullmatch(_BIASES, n))]
+    stated = replace(mdm, values={key: text for key, text in mdm.values.items() if key != "TWOPORT_Z0"})
+    notices = tuple(unused_notices(stated, used))
+    return checked(
+        Networks(mdm.path, table[sweep][0], s, variables, ports, dict(mdm.values), notices=notices)
+    )
 
 
-def _table(mdm: Mdm, sweep: str) -> dict[str, Floats]:
-    """Each quantity by bias and frequency, whichever of the two the blocks sweep."""
+def _table(mdm: Mdm, sweep: str, output: str) -> dict[str, Floats]:
+    """Each quantity by bias and frequency, whichever of the two the blocks sweep.
+
+    A column that is neither an input nor part of the S ``output`` is left out if it is damaged.
+    """
     first = mdm.blocks[0]
-    shape = [len(column) for column in first.columns.values()][:1]
     if sweep not in first.columns and sweep not in first.fixed:
         raise InputError("has no frequency sweep, so it holds no S-parameters", mdm.path)
     for block in mdm.blocks:
-        alike = block.columns.keys() == first.columns.keys() and block.fixed.keys() == first.fixed.keys()
-        if not alike or any([len(column)] != shape for column in block.columns.values()):
-            raise InputError("this block's rows or columns differ from the first's", mdm.path, block.line)
-    table = {name: np.array([b.columns[name] for b in mdm.blocks]) for name in first.columns}
-    for name in first.fixed.keys() - table.keys():
-        table[name] = np.repeat([[b.fixed[name]] for b in mdm.blocks], shape[0], axis=1)
+        if block.size != first.size:
+            raise InputError("this block's rows differ from the first's", mdm.path, block.line)
+    table = {}
+    for name in dict.fromkeys((*first.fixed, *first.faults, *first.columns)):
+        try:
+            table[name] = np.array([block.values(name, mdm.path) for block in mdm.blocks])
+        except InputError:
+            if name == sweep or name in mdm.inputs or name[1:].startswith(f":{output}("):
+                raise
     if sweep not in first.columns:
         freq, counts = np.unique(table[sweep], return_counts=True)
         if np.ptp(counts):
@@ -78,7 +99,7 @@ def _table(mdm: Mdm, sweep: str) -> dict[str, Floats]:
         table = {name: values.ravel()[order] for name, values in table.items()}
     if not np.allclose(table[sweep], table[sweep][0], rtol=1e-6):
         raise InputError("its blocks have different frequencies", mdm.path)
-    return {name: table[name] for name in (*first.fixed, *first.columns)}
+    return table
 
 
 def _reference(mdm: Mdm) -> float:

@@ -13,9 +13,11 @@ from modelgen.arrays import Floats
 from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.metadata import FILE_NAME, PROJECT, Metadata
+from modelgen.data.metadata import FILE_NAME, PATTERN, PROJECT, Metadata
 from modelgen.data.networks import Networks
 from modelgen.errors import InputError
+from modelgen.readers.mdm.header import header_metadata
+from modelgen.readers.mdm.syntax import Mdm
 from modelgen.readers.networks.touchstone import is_touchstone
 from modelgen.readers.quantities import quantity, unit_of
 from modelgen.readers.type_labels import header_type
@@ -44,6 +46,7 @@ _ALIASES = {
     "temp": ("K", "TEMP", "T", "TEMPERATURE"),
 }
 """The unit and the spellings of each quantity in a comment."""
+_BOOKKEEPING = ("DATE", "TIME", "VERSION", "TYPE")
 _BIAS_IN_NAME = re.compile(
     r"(?<![a-z])v(?P<pin>[gdb])s?[=_ ]?(?P<minus>[-mn])?(?P<value>\d+(?:[.p]\d+)?)"
     r"(?P<milli> ?mv)?(?:v(?P<rest>\d+))?",
@@ -75,7 +78,8 @@ def file_role(path: Path, data: Dataset) -> str:
 def network_metadata(networks: Networks, data: Dataset) -> NetworkMetadata:
     """Join what ``load`` found about a file with what its comments and its name say."""
     path, loaded = networks.file, data.network_metadata.get(networks.file, Metadata())
-    project = Metadata.of(PROJECT, {k: v for k, v in loaded.values.items() if loaded.origin[k] == PROJECT})
+    said = {k: v for k, v in loaded.values.items() if loaded.origin[k] in (PROJECT, PATTERN)}
+    project = Metadata(said, {name: loaded.origin[name] for name in said})
     metadata = project.over(_commented(networks)).over(loaded).over(_named(path.stem))
     columns = {name: _column(networks, metadata, name) for name in ("vd", "vg", "vb", "vs", "id")}
     source = np.nan_to_num(columns["vs"])
@@ -91,6 +95,19 @@ def network_metadata(networks: Networks, data: Dataset) -> NetworkMetadata:
     )
 
 
+def unused_statements(networks: Networks) -> list[str]:
+    """A notice that names each number which a Touchstone file's comments state, and nothing reads."""
+    known = {alias for _, *aliases in _ALIASES.values() for alias in aliases}
+    unused = [
+        name
+        for name, text in networks.values.items()
+        if name.removeprefix("MAIN.") not in {*known, *_BOOKKEEPING} and re.match(r"[-+.\d]", text)
+    ]
+    return [f"{', '.join(unused)} in the comments went unused"] * bool(
+        unused and is_touchstone(networks.file)
+    )
+
+
 def _column(networks: Networks, metadata: Metadata, name: str) -> Floats:
     for alias in _ALIASES[name][1:]:
         if alias.lower() in networks.variables:
@@ -100,9 +117,9 @@ def _column(networks: Networks, metadata: Metadata, name: str) -> Floats:
 
 
 def _commented(networks: Networks) -> Metadata:
-    """Statements such as ``! Vgs = 0.8 V, L = 130 nm, T = 300 K``."""
+    """Statements such as ``! Vgs = 0.8 V, L = 130 nm, T = 300 K``; or an MDM's values."""
     if not is_touchstone(networks.file):
-        return Metadata()
+        return header_metadata(Mdm(networks.file, {}, {}, dict(networks.values), []))
     stated = {name.removeprefix("MAIN."): text for name, text in networks.values.items()}
     values: dict[str, float] = {}
     for name, (unit, *aliases) in _ALIASES.items():

@@ -15,8 +15,10 @@ from modelgen.data.networks import Networks
 from modelgen.data.two_ports import TwoPort
 from modelgen.errors import InputError
 from modelgen.metrics.networks import gate_port
-from modelgen.readers.networks.files import read_networks
-from modelgen.readers.networks.metadata import NetworkMetadata, file_role, network_metadata
+from modelgen.readers.networks.files import read_devices
+from modelgen.readers.networks.metadata import NetworkMetadata, file_role, network_metadata, unused_statements
+from modelgen.readers.records import NoMeasurementError
+from modelgen.readers.sizeless import size_advice
 
 _DUMMY_ROLES = ("open", "short", "input-lead", "output-lead", "lead-open")
 _OTHER_CONFIGURATIONS = [{"g", "s"}, {"s", "d"}]
@@ -39,8 +41,13 @@ def with_size_and_bias(data: Dataset) -> Dataset:
         if t.size is not None and np.isfinite(t.bias).all():
             kept.append(t)
             continue
-        missing = "width and length" if t.size is None else "gate and drain voltage"
-        reason = f"gives no {missing}; state them in a comment, the file name or the project TOML"
+        if t.size is None:
+            reason = "gives no width and length; state them in the file, as in '! W = 40 um, L = 130 nm', or "
+            reason += size_advice(t.files, True).partition(", or --discrete")[0]
+        else:
+            reason = (
+                "gives no gate and drain voltage; state them in a comment, the file name or the project TOML"
+            )
         excluded += [Excluded(file, reason) for file in t.files]
     return replace(data, two_ports=tuple(kept), excluded=tuple(excluded))
 
@@ -55,14 +62,18 @@ def read_network_files(data: Dataset) -> tuple[dict[str, list[NetworkFile]], lis
     for path in data.network_files:
         role = file_role(path, data)
         try:
-            networks = read_networks(path).band(1e-3, np.inf)  # A point at 0 Hz shows no capacitance.
-            if networks.s.shape[-1] != 2 or not len(networks.freq):
-                raise InputError("is not a two-port above 0 Hz", path)
-            by_role[role].append(NetworkFile(networks, network_metadata(networks, data)))
+            found = []
+            for networks in read_devices(path):
+                networks = networks.band(1e-3, np.inf)  # A point at 0 Hz shows no capacitance.
+                if networks.s.shape[-1] != 2 or not len(networks.freq):
+                    raise NoMeasurementError("is not a two-port above 0 Hz", path)
+                found.append(NetworkFile(networks, network_metadata(networks, data)))
+            by_role[role] += found
         except InputError as error:
             if role in _DUMMY_ROLES and path.suffix.lower() != ".s1p":
                 raise
-            excluded.append(Excluded(path, f"line {error.line}: " * bool(error.line) + error.cause))
+            cause = f"line {error.line}: " * bool(error.line) + error.cause
+            excluded.append(Excluded(path, cause, unreadable=not isinstance(error, NoMeasurementError)))
     # The GD configuration of a three-port set looks common-source, but has a probe under its source.
     sets = {f.path.parent for f in by_role["device"] if set(f.networks.ports) in _OTHER_CONFIGURATIONS}
     reason = "is in a folder of three-port configurations; see 'modelgen threeport'"
@@ -97,7 +108,10 @@ def nearest_dummies(device: NetworkFile, by_role: Mapping[str, Sequence[NetworkF
 
 
 def gate_first(files: Sequence[NetworkFile]) -> tuple[list[NetworkFile], list[str]]:
-    """A file whose data do not show the gate, such as one of a device that is off, goes with its folder."""
+    """The files with the gate at port 1, and all that the user should know of how they were read.
+
+    A file whose data do not show the gate, such as one of a device that is off, goes with its folder.
+    """
     ports = [gate_port(file.networks) for file in files]
     votes = Counter((file.path.parent, port) for file, port in zip(files, ports, strict=True))
     turned, notices = [], []
@@ -106,7 +120,19 @@ def gate_first(files: Sequence[NetworkFile]) -> tuple[list[NetworkFile], list[st
             notices.append(f"{file.path.name}: port 2 is the gate, so the ports were exchanged")
             file = replace(file, networks=file.networks.flipped())
         turned.append(file)
-    return turned, notices
+    return turned, [*notices, *_reading_notices(files)]
+
+
+def _reading_notices(files: Sequence[NetworkFile]) -> list[str]:
+    """Each once, with the first of the files that it holds for."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for file in files:
+        for notice in (*file.networks.notices, *unused_statements(file.networks)):
+            names[notice][file.path.name] = None
+    return [
+        f"{next(iter(own))}{f' and {len(own) - 1} more' * (len(own) > 1)}: {notice}"
+        for notice, own in names.items()
+    ]
 
 
 def merged(files: Sequence[NetworkFile]) -> tuple[TwoPort, ...]:

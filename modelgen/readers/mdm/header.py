@@ -1,0 +1,104 @@
+"""What an MDM file says of its device: in ICCAP_VALUES, or in variables such as those of USER_INPUTS."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.metadata import HEADER, SIZES, Metadata
+from modelgen.data.units import parse_number
+from modelgen.errors import InputError
+from modelgen.readers.mdm.syntax import Block, Mdm
+from modelgen.readers.quantities import quantity
+from modelgen.readers.type_labels import header_type
+
+_ALSO = {"w": ("WIDTH", "WG"), "l": ("LENGTH", "LG"), "nf": ("FINGERS",), "m": ("MULT",)}
+_KEYS = {name: (f"MAIN.{name.upper()}", name.upper(), *_ALSO.get(name, ())) for name in SIZES}
+_KEYS |= {"temp": ("TEMP", "TEMPERATURE", "MAIN.TEMP", "T"), "site": ("SITE", "DIE")}
+_TYPE_KEYS = ("FLAVOUR", "FLAVOR", "TYPE", "POLARITY", "DEVICE_TYPE", "DEVICE", "DEV_NAME")
+_NAMES = {key: name for name, keys in _KEYS.items() for key in keys} | {key: key for key in _TYPE_KEYS}
+_PROSE = ("COMMENT", "MASTER_SETUP_TYPE")
+_LARGEST_BARE_LENGTH = {"w": 0.1, "l": 0.01}
+_ROOM_IN_KELVIN = 273.0
+"""A bare temperature from here up is more often a room's in kelvin than an oven's in °C."""
+_MOST_NAMED = 40
+
+
+def header_metadata(mdm: Mdm) -> Metadata:
+    """Size, temperature, device type and site from ICCAP_VALUES."""
+    values: dict[str, float | str | None] = {}
+    doubts, keys = {}, _used_keys(mdm.values)
+    for name, key in keys.items():
+        text = mdm.values[key]
+        try:
+            values[name] = text if name == "site" else _value(name, text)
+        except ValueError as error:
+            if name in ("nf", "m"):
+                raise InputError(f"{key} in the header: {error}", mdm.path) from error
+            doubts[name] = f"{key} in the header: {error}"
+            continue
+        if name in ("w", "l") and _value(name, text) > _LARGEST_BARE_LENGTH[name] and text[-1].isdigit():
+            doubts[name] = f"{key} {text} in the header has no unit"
+            del values[name]
+    metadata = Metadata.of(HEADER, values, doubts)
+    text = mdm.values[keys["temp"]] if "temp" in values else ""
+    if text[-1:].isdigit() and _value("temp", text) >= _ROOM_IN_KELVIN + ZERO_CELSIUS:
+        remark = f'the temperature {text} was taken as °C; if it is not, give temp = "{text} K" in a project'
+        metadata = metadata.remarking("temp", remark)
+    return metadata.over(header_type(mdm.values, HEADER))
+
+
+def device_parts(mdm: Mdm) -> list[Mdm]:
+    """The file once for each size, temperature, type and site that it steps through, with those as values."""
+    groups: dict[tuple[tuple[str, str], ...], list[Block]] = defaultdict(list)
+    for block in mdm.blocks:
+        constant = {name: column[0] for name, column in block.columns.items() if np.ptp(column) == 0}
+        stated = {name: f"{value:.12g}" for name, value in (constant | block.fixed).items()} | block.texts
+        stated = {name: text for name, text in sorted(stated.items()) if name.upper() in _NAMES}
+        groups[tuple(stated.items())].append(block.without(stated))
+    parts = []
+    for statements, blocks in groups.items():
+        own = {name.upper(): text for name, text in statements}
+        # The header has the value that the variable last had.
+        overruled = {_NAMES[key] for key in own}
+        values = {key: text for key, text in mdm.values.items() if _NAMES.get(key) not in overruled}
+        part = " ".join(f"{name}={text}" for name, text in statements) if len(groups) > 1 else mdm.part
+        parts.append(replace(mdm, values=values | own, blocks=blocks, part=part))
+    return parts
+
+
+def unused_notices(mdm: Mdm, used: Collection[str]) -> list[str]:
+    """Name the columns and variables that are not among ``used``, and the header's values that were not read.
+
+    Values that are empty or zero, as a template leaves them, state nothing.
+    """
+    read = header_metadata(mdm).values
+    keys = {key for name, key in _used_keys(mdm.values).items() if name in read}
+    keys |= {key for key in _TYPE_KEYS if header_type({key: mdm.values.get(key, "")}, HEADER).values}
+    columns = {name: None for block in mdm.blocks for name in block.columns}
+    stated = {n: None for b in mdm.blocks for n in (*b.texts, *b.fixed) if b.fixed.get(n) != 0}
+    values = [key for key, text in mdm.values.items() if not re.fullmatch(r"[-+0., ]*", text)]
+    kinds = {
+        "column": [name for name in columns if name not in used],
+        "variable": [name for name in stated if name not in used],
+        "header value": [key for key in values if key not in (*keys, *_PROSE)],
+    }
+    return [
+        f"the {kind}{'s' * (len(names) > 1)} {', '.join(name[:30] for name in names[:_MOST_NAMED])}"
+        f"{' and more' * (len(names) > _MOST_NAMED)} went unused"
+        for kind, names in kinds.items()
+        if names
+    ]
+
+
+def _used_keys(values: Mapping[str, str]) -> dict[str, str]:
+    found = {name: next((key for key in keys if values.get(key)), "") for name, keys in _KEYS.items()}
+    return {name: key for name, key in found.items() if key}
+
+
+def _value(name: str, text: str) -> float:
+    text = text.replace(",", ".")
+    return quantity(text, "K", "C") if name == "temp" else parse_number(text)
