@@ -36,7 +36,7 @@ def voltage_spans(mdm: Mdm, variables: Iterable[str], names: Mapping[str, str]) 
     def place(node: str) -> str:
         return pins.get(node, f"node {node}" if node in pins.values() else node)
 
-    spans = {}
+    spans: dict[str, Span] = {}
     for variable in ordered:
         if variable not in nodes:
             spans |= {variable: named[variable]} if variable in named else {}
