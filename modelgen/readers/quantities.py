@@ -34,7 +34,7 @@ _SCALES = {"c": ZERO_CELSIUS, "degc": ZERO_CELSIUS, "celsius": ZERO_CELSIUS, "k"
 _CELL = re.compile(
     r"(?:(?P<status>[A-Z])\s+|(?P<flag>[NTCX])(?=[-+]))?(?P<sign>[-+]?)\s*"
     r"(?P<digits>[.,]?\d(?:[\d.,'’]|[ \u202f](?=\d{3}(?!\d)))*)"
-    r"(?:[eEdD](?P<exponent>[-+]?\d{1,4}))?\s*(?P<unit>[^\W\d][^\W\d]*(?:(?<=m)\^?2)?|[°º%℃]\s?[^\W\d]*)?"
+    r"(?:[eEdD](?P<exponent>[-+]?\d{1,4}))?\s*(?P<unit>[^\W\d][^\W\d]*(?:(?<=[mM])\^?2)?|[°º%℃]\s?[^\W\d]*)?"
 )
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([,'’ \u202f])\d{3}(\1\d{3})*(\.\d*)?"),

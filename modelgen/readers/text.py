@@ -1,6 +1,7 @@
 """The one place where users' files are opened and decoded."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -14,6 +15,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _SAMPLE = 4096
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+"""ASCII as East Asian keyboards type it."""
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -54,6 +57,7 @@ def decode(content: bytes) -> str:
         text = text.translate(_WESTERN)
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u00a0", " ").replace("\u2212", "-")
+        text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.removesuffix("\x1a")

@@ -70,7 +70,13 @@ def _rows(table: Table) -> list[str]:
         for note in table.notes
         if note.line > table.header.line and is_comment(note) and "=" not in note.text and _numbers(note) >= 2
     ]
-    return [
+    above = [note for note in table.notes if len(note.cells) > 1 and all(map(is_number, note.cells))]
+    stray = (
+        [f"the numbers on {_lines(above)} are under no header that was understood, and went unused"]
+        if len(above) > 2
+        else []
+    )
+    return stray + [
         f"{_lines(rows)} {'start' if len(rows) > 1 else 'starts'} with {_mark(rows[0])!r}, {outcome}"
         for rows, outcome in (
             (marked, "but counted as data"),

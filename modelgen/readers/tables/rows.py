@@ -72,7 +72,7 @@ def _upright(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
     if len(sheet.rows) > _MOST_ON_THEIR_SIDE:
         return sheet
     long = [row for row in sheet.rows if len(row.cells) > _SHORTEST_ON_ITS_SIDE and is_number(row.cells[-1])]
-    is_series = all(not is_number(row.cells[0]) and all(map(is_number, row.cells[1:])) for row in long)
+    is_series = all(not is_number(row.cells[0]) and is_data(row) for row in long)
     if len(long) < 2 or not is_series or len({len(row.cells) for row in long}) > 1:
         return sheet
     named = [

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from modelgen.errors import InputError
 from modelgen.readers import limits
 from modelgen.readers.tables.matlab import is_matlab, matlab_tables
@@ -99,14 +101,18 @@ def _check_size(path: Path, content: bytes) -> None:
         lines -= content.count(end + end) + content.count(b"\n\r\n")
     if lines > limits.MAX_POINTS:
         raise InputError(f"has more than the limit of {limits.MAX_POINTS:,} rows", path)
-    if (
-        len(content) > limits.MAX_CELLS
-        and max(map(content.count, (b",", b";", b"\t", b"|"))) > limits.MAX_CELLS
-    ):
+    if len(content) > limits.MAX_CELLS and _cells_about(content) > limits.MAX_CELLS:
         raise InputError(f"has more than the limit of {limits.MAX_CELLS:,} cells", path)
     step = limits.MAX_LINE
     if any(content.find(end, k, k + step) < 0 for k in range(0, len(content) - step, step)):
         raise InputError(f"has a line of more than the limit of {step:,} characters", path)
+
+
+def _cells_about(content: bytes) -> int:
+    """By the commonest separator, a run of spaces being one."""
+    marks = max(content.count(mark) for mark in (b",", b";", b"\t", b"|"))
+    is_space = np.frombuffer(content, np.uint8) == ord(" ")
+    return max(marks, int(np.count_nonzero(is_space[1:] > is_space[:-1])))
 
 
 def _split(path: Path, text: str) -> Iterable[tuple[int, Iterable[str]]]:

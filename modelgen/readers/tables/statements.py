@@ -15,7 +15,7 @@ from modelgen.readers.type_labels import TYPE_READERS
 HOTTEST_BARE = 200 + ZERO_CELSIUS
 """A temperature above this that has no unit may well be in kelvin."""
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_UNIT = r"(?: ?(?:°|deg ?)?[^\W\d_]+(?:(?<=m)\^?2)?\b(?!\s*[=:(\[/]))?"
+_UNIT = r"(?: ?(?:°|deg ?)?[^\W\d_]+(?:(?<=[mM])\^?2)?\b(?!\s*[=:(\[/]))?"
 _STATEMENT = re.compile(
     rf"(?<![\w/])(?P<before>[^\W\d]+ )?(?P<key>[^\W\d]\w*(?: ?[(\[][^()\[\]]*[)\]])?)\s*[=:]\s*"
     rf"(?:(?P<value>{_NUMBER})(?P<unit>{_UNIT})(?P<range>\s*(?:\.\.|to\b|:|[-–/,]\s*\d))?|(?P<word>[\w+-]+))"

@@ -27,6 +27,7 @@ _CONDITIONS = (
     ),
 )
 _LEFT_OVER = re.compile(r"\b(?:at|for)\b|[(\[][\s,;@]*[)\]]|[,;@]")
+_BRACKETS = re.compile(r"[][(){}]")
 _CORNER = re.compile(r"(.+?)\s*(?:\\|/(?=\s*v_?[gdb]))\s*(.+)", re.I)
 _OTHER_QUANTITY = re.compile(r"i(?:[gsb]s?|gate|source|sub|bulk|body)|g[mo]|gds|r(?:ds|on)|c[gdsb]{2}")
 _NOT_A_CURRENT = re.compile(r"[(\[]\s*m?v\s*[)\]]", re.I)
@@ -252,15 +253,15 @@ def _levels(row: Row, names: Mapping[str, Column]) -> list[_Conditions]:
 
 def _with_units(curves: Sequence[_Curve], row: Row, names: Mapping[str, Column]) -> list[_Curve] | None:
     """The curves with the units in a row under the header, if that is what it holds."""
-    headed = {}
+    headed, has_unit = {}, False
     for k, text in (item for curve in curves for item in curve.columns.items()):
         unit, heading = "".join(row.cells[k : k + 1]).strip("()[] "), match_heading(text, names)
         if unit and heading and heading.column.unit:
-            if not conversion(unit, heading.column.unit):
-                return None
-            headed[k] = text if heading.unit else f"{text} ({unit})"
+            # A unit that is not understood goes into the heading too, and is refused there.
+            has_unit |= bool(conversion(unit, heading.column.unit))
+            headed[k] = text if heading.unit else f"{text} ({_BRACKETS.sub('', unit)})"
     changed = [replace(c, columns={k: headed.get(k, text) for k, text in c.columns.items()}) for c in curves]
-    return changed if headed else None
+    return changed if has_unit else None
 
 
 def _stack(curves: Sequence[_Curve], body: Sequence[Row]) -> list[Row]:
