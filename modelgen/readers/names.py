@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.metadata import Metadata
+from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, Metadata
 from modelgen.readers.type_labels import POLARITY_WORD, mentioned_type
 
 _START, _END = r"(?<![a-z\d])", r"(?![a-z\d])"
@@ -75,6 +75,12 @@ def bias_metadata(name: str, origin: str) -> Metadata:
             size = float(digits) / (1e3 if (match["unit"] or "").lower() == "mv" else 1)
             values[key] = -size if match["minus"] else size
     return Metadata.of(origin, values, doubts)
+
+
+def path_biases(file: Path) -> Metadata:
+    """The held voltages in the name of a file, or else clearly in that of its folder."""
+    folder = bias_metadata(file.absolute().parent.name, FOLDER_NAME)
+    return bias_metadata(name_of(file), FILE_NAME).over(Metadata.of(FOLDER_NAME, folder.values))
 
 
 def other_words(name: str) -> list[str]:

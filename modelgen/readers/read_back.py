@@ -29,6 +29,11 @@ def flicker(bias: Floats) -> Floats:
     return largest
 
 
+def follows(swept: Floats, other: Floats) -> bool:
+    """Whether a voltage is synchronised with the swept one, and not just drifting."""
+    return bool(np.ptp(other) > 0.05 * np.ptp(swept) > 0 and abs(np.corrcoef(swept, other)[0, 1]) > 0.9999)
+
+
 def held_level(readings: Floats) -> tuple[float, bool]:
     """The setting behind the readings of a held voltage, and whether they drift too far to be just that.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Curve, Terminal
-from modelgen.readers.read_back import flicker, held_level, skipped_points
+from modelgen.readers.read_back import flicker, follows, held_level, skipped_points
 from modelgen.readers.records import NoMeasurementError, Record
 
 _TERMINALS: tuple[Terminal, ...] = ("vg", "vd", "vb")
@@ -27,7 +27,7 @@ def curves_of(record: Record, magnitudes: bool = False) -> tuple[list[Curve], li
     """The curves of a record whose signs are folded, and what the user should know of them."""
     record = _without_skipped(record)
     bias: Floats = np.round(np.column_stack([record.values[name] for name in _TERMINALS]), 9) + np.float64(0)
-    sweeps = _marked(bias, record.blocks) or _found(bias)
+    sweeps = _marked(bias, record.blocks) or _tied(bias, record.blocks) or _found(bias)
     if len(bias) < _FEWEST_POINTS and record.maybe_cut:
         raise record.error("the file is truncated: it ends in its first sweep", len(bias) - 1)
     if not sweeps:
@@ -74,6 +74,20 @@ def _marked(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
     return [
         (int(k), np.arange(a, a + n)) for k, a, n in zip(spans.argmax(axis=1), starts, blocks, strict=True)
     ]
+
+
+def _tied(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
+    """The file's blocks, or else all of it, if the voltages that move in each move together, as Vd = Vg does."""
+    sweeps, is_tied = [], False
+    for points in np.split(np.arange(len(bias)), np.cumsum(blocks, dtype=int)[:-1]):
+        moving = [
+            k for k in range(3) if len(points) >= _FEWEST_POINTS and np.ptp(bias[points, k]) > 2 * _JITTER
+        ]
+        if not moving or not all(follows(bias[points, moving[0]], bias[points, k]) for k in moving[1:]):
+            return []
+        sweeps.append((moving[0], points))
+        is_tied |= len(moving) > 1
+    return sweeps if is_tied and all(_distinct(bias, sweep) >= _FEWEST_POINTS for sweep in sweeps) else []
 
 
 def _found(bias: Floats) -> list[_Sweep]:
@@ -190,7 +204,7 @@ def _curve(
     if not (values[swept][1:] > values[swept][:-1]).all():
         values = _averaged(record, columns, swept, points, notices)
     for name in _TERMINALS:
-        if name != swept and len(set(values[name].tolist())) > 1:
+        if name != swept and np.ptp(values[name]) > 0 and not follows(values[swept], values[name]):
             level, drifts = held_level(values[name])
             values[name] = np.full(len(values[name]), level)
             notices += [f"{name} drifts by more than 2 % within a sweep; its median was used"] * drifts

@@ -62,8 +62,8 @@ def _summary(data: Dataset, devices: Sequence[Device], sections: dict[Device, Se
     ]
     blocks: list[Block] = [
         Text(
-            "Voltages are from the source. Grey crosses are points that a fit leaves out: in the "
-            "noise, or at the compliance."
+            "Voltages are from the source, and currents are as they were read, with any leak or offset. "
+            "Grey crosses are points that a fit leaves out, such as those in the noise or at the compliance."
         )
     ]
     if max(len(devices), len(data.left_out), len(data.capacitances) + len(data.diodes)) > _MOST_DEVICES:
@@ -102,7 +102,8 @@ def _traces(curves: Sequence[Curve], sign: int, log: bool) -> Iterator[Trace]:
         sorted(curves, key=lambda c: [abs(getattr(c, name)[0]) for name in held[::-1]])
     ):
         every = slice(None, None, 1 + len(curve.id) // _MOST_POINTS)
-        x, y, valid = sign * curve.sweep[every] + 0.0, curve.id[every], curve.valid[every]
+        readings = curve.id if curve.raw is None else curve.raw
+        x, y, valid = sign * curve.sweep[every] + 0.0, readings[every], curve.valid[every]
         y = np.where(y == 0, np.nan, np.abs(y)) if log else y
         label = ", ".join(f"{_NAMES[name]} {sign * getattr(curve, name)[0] + 0.0:.4g} V" for name in shown)
         yield Trace(x[valid], y[valid], label, "points", k)

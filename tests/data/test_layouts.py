@@ -54,6 +54,10 @@ SAME = {
     "gaps": table([*PLAIN[:13], (1.3, 0.05, "NaN"), (1.4, 0.05, ""), *PLAIN[13:]], "Vg,Vd,Id"),
     "held voltage written once": table([(g, d if g == 0 else "", i) for g, d, i in PLAIN], "Vg,Vd,Id"),
     "array made too long": table([*PLAIN, *[(0, 0, 0)] * 5], "Vg,Vd,Id"),
+    "header with other separators": "# Vg Vd Id (A)\n" + table(PLAIN, ""),
+    "spaces in and between headings": table(
+        PLAIN, "Gate Voltage (V)  Drain Voltage (V)  Drain Current (A)", "  "
+    ),
     "pandas index": table([(k, *r) for k, r in enumerate(PLAIN)], ",Vg,Vd,Id"),
     "row names without a heading": table([(k + 1, *r) for k, r in enumerate(PLAIN)], "Vg Vd Id", " "),
     "side calculation": table([(*PLAIN[0], "", 0.45), *PLAIN[1:]], "Vg,Vd,Id"),
@@ -108,6 +112,17 @@ def test_a_heading_over_nothing_and_a_name_with_a_point_give_biases(tmp_path):
     write(tmp_path, f"{NAME}_Vd_0.05V", table([row[:2] for row in WIDE], "# Vback=-1.5V\nVg,Id"))
     (device,) = load([tmp_path]).devices
     assert [curve.bias[-1].tolist() for curve in device.curves] == [[1.2, 1.1, 0], [0.05, 1.2, -1.5]]
+
+
+def test_a_diode_connected_sweep_keeps_both_voltages_and_a_folder_gives_its_bias(tmp_path):
+    rows = [(v, v, -0.5, current(v, v, -0.5)) for v in GATES]
+    write(tmp_path, f"Vb=-0.5V/{NAME}.csv", table([(g, d, i) for g, d, _, i in rows], "Vg,Vd,Id"))
+    assert_holds(*load([tmp_path], keep=["*"]).devices, rows)
+
+
+def test_a_unit_that_is_not_understood_under_a_wide_header_is_refused(tmp_path):
+    with pytest.raises(InputError, match="'mA/um' is not a multiple of A"):
+        load([write(tmp_path, f"{NAME}.csv", SAME["origin"].replace("mA", "mA/um"))])
 
 
 def test_stacked_devices_take_only_their_drain_blocks(tmp_path):

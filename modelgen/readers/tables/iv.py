@@ -9,9 +9,9 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Polarity
-from modelgen.data.metadata import FILE_NAME, HEADER, Metadata
+from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, HEADER, Metadata
 from modelgen.readers.iv_columns import USUAL_NAMES, bare_columns, from_source, iv_columns, iv_names
-from modelgen.readers.names import bias_metadata, name_metadata, name_of
+from modelgen.readers.names import bias_metadata, name_metadata, path_biases
 from modelgen.readers.quantities import is_number
 from modelgen.readers.records import CURRENTS, NoVoltageError, Record, missing_voltage
 from modelgen.readers.sources import Source
@@ -134,7 +134,7 @@ def _with_hints(table: Table) -> tuple[Table, Metadata]:
     unsigned = any(name[0] == "v" and re.match(r"\||abs", h.text, re.I) for name, h in headings.items())
     hints = Metadata.of(HEADER, {"polarity": Polarity.P if unsigned else None})
     hints = hints.over(bias_metadata(table.sheet.name, "sheet name"))
-    hints = hints.over(bias_metadata(name_of(table.sheet.path), FILE_NAME))
+    hints = hints.over(path_biases(table.sheet.path))
     return replace(table, headings=headings), hints
 
 
@@ -182,6 +182,7 @@ def _check_voltages(
             raise NoVoltageError(
                 table.error(missing_voltage(name)).cause, table.sheet.path, table.header.line
             )
-        if {metadata.origin[form] for form in stated} == {FILE_NAME}:
-            notices.append(f"{name}s = {values[name][0]:g} V was taken from the file name")
+        origins = {metadata.origin[form] for form in stated}
+        if origins and origins <= {FILE_NAME, FOLDER_NAME}:
+            notices.append(f"{name}s = {values[name][0]:g} V was taken from the {min(origins)}")
     return notices

@@ -35,8 +35,6 @@ def is_matlab(path: Path, content: bytes) -> bool:
 
 def matlab_tables(path: Path, content: bytes) -> list[tuple[str, Cells]]:
     """The name and the rows of each table that the variables make."""
-    from scipy.io import loadmat
-
     if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"is a MATLAB 7.3 (HDF5) file, which is not read; {_SAVE_AGAIN}", path)
     if content.startswith((b"# Created by Octave", b"Octave-1")):
@@ -45,6 +43,8 @@ def matlab_tables(path: Path, content: bytes) -> list[tuple[str, Cells]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             checked = _checked(path, content) if content.startswith(b"MATLAB") else content
+            from scipy.io import loadmat  # Slow to import, and a refusal does not need it.
+
             variables = loadmat(io.BytesIO(checked))
     except InputError:
         raise
@@ -63,11 +63,12 @@ def _checked(path: Path, content: bytes) -> bytes:
     parts, room = [content[:_HEADER]], limits.MAX_FILE_BYTES
     for kind, body in _elements(memoryview(content)[_HEADER:], order):
         if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(body, room + 1)
-            if len(unpacked) > room:
+            _, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))
+            if size > room:
                 raise InputError(
                     f"unpacks to more than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB", path
                 )
+            unpacked = zlib.decompressobj().decompress(body, size + 16)
             ((kind, body),) = _elements(memoryview(unpacked), order)
         room = max(room - len(body), 0)
         parts += [struct.pack(f"{order}II", kind, len(body)), bytes(body)]
@@ -78,7 +79,7 @@ def _checked(path: Path, content: bytes) -> bytes:
             raise InputError(f"has more than the limit of {_MOST_ARRAYS:,} arrays", path)
         if kind != _MATRIX or depth > _DEEPEST:
             raise ValueError("a variable is no array")
-        pending += [(k, inner, depth + 1) for k, inner in _inner_arrays(body, order)]
+        pending += [(k, inner, depth + 1) for k, inner in _inner_arrays(path, body, order)]
     return whole
 
 
@@ -97,7 +98,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         at += step
 
 
-def _inner_arrays(body: memoryview, order: str) -> list[tuple[int, memoryview]]:
+def _inner_arrays(path: Path, body: memoryview, order: str) -> list[tuple[int, memoryview]]:
     """The arrays within an array, once its own parts are found sound."""
     parts = list(_elements(body, order))
     if not parts:
@@ -111,6 +112,8 @@ def _inner_arrays(body: memoryview, order: str) -> list[tuple[int, memoryview]]:
     is_sound &= kind == _OPAQUE or (len(shape) >= 2 and min(shape) >= 0)
     if not is_sound or (kind != _SPARSE and math.prod(shape) > len(body)):
         raise ValueError("a variable's parts do not agree")
+    if kind != _SPARSE and max(shape, default=0) > limits.MAX_POINTS:
+        raise InputError(f"has more than the limit of {limits.MAX_POINTS:,} rows", path)
     return parts[leading:]
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.data.metadata import FILE_NAME, Metadata
+from modelgen.data.metadata import Metadata
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import described_columns
-from modelgen.readers.names import bias_metadata, name_metadata, name_of
+from modelgen.readers.names import name_metadata, path_biases
 from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.groups import groups_of
@@ -94,7 +94,7 @@ def parasitics(source: Source, sheet: Sheet) -> tuple[list[Parasitic], list[str]
     notices: list[str] = []
     source = replace(source, sheet=sheet.name)
     kind = source.said.text("measures") or _named_kind(source, sheet)
-    stated, hints = name_metadata(sheet.name, "sheet name"), bias_metadata(name_of(source.path), FILE_NAME)
+    stated, hints = name_metadata(sheet.name, "sheet name"), path_biases(source.path)
     for whole, columns in _tables(sheet, source, kind):
         names, measured = by_name(columns), _measured(whole)
         used = {n: h for n, h in whole.headings.items() if h.column.unit != "F" or n in measured}

@@ -1,8 +1,9 @@
-"""Rows that are not a cell a column, put in order: status letters, row numbers, and tables on their side."""
+"""Rows that are not a cell a column, put in order: odd headers, status letters, tables on their side."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from modelgen.readers.quantities import is_number
 from modelgen.readers.tables.headings import Column, match_heading
@@ -10,13 +11,15 @@ from modelgen.readers.tables.sheets import Row, Sheet
 
 STATUS_LETTERS = frozenset("NTCXVGSUDE")
 """What parameter analysers put before a reading. N is normal."""
+_WORDS = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?")
+_LONGEST_HEADER = 500
 _SHORTEST_ON_ITS_SIDE = 4
 _MOST_ON_THEIR_SIDE = 200
 
 
 def in_order(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
     """The sheet with a row a point, and a cell under each heading."""
-    return _without_row_numbers(_with_status_joined(_upright(sheet, names)))
+    return _without_row_numbers(_with_status_joined(_with_headers_mended(_upright(sheet, names), names)))
 
 
 def is_data(row: Row) -> bool:
@@ -25,6 +28,37 @@ def is_data(row: Row) -> bool:
         return True
     filled = [cell for cell in row.cells if cell]
     return is_number(filled[0]) or 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _with_headers_mended(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
+    """A header may have another separator than its numbers, or spaces both in and between its headings."""
+    rows = list(sheet.rows)
+    for k, (row, below) in enumerate(pairwise(sheet.rows)):
+        if len(row.cells) == len(below.cells) or any(map(is_number, row.cells)) or "=" in row.text:
+            continue
+        text = " ".join(row.cells).lstrip("#%! ")[:_LONGEST_HEADER]
+        words = _WORDS.findall(text)
+        for cells in (re.split(r"\s*[,;\t]\s*", text), words, _phrases(words, names)):
+            is_header = len(cells) == len(below.cells) > 1 and all(map(is_number, below.cells))
+            if is_header and sum(bool(match_heading(cell, names)) for cell in cells) > 1:
+                rows[k] = Row(row.line, cells)
+                break
+    return replace(sheet, rows=rows)
+
+
+def _phrases(words: Sequence[str], names: Mapping[str, Column]) -> list[str]:
+    """The words, with those joined that are one heading together, such as "Gate voltage"."""
+    phrases: list[str] = []
+    for word in words:
+        if (
+            phrases
+            and not match_heading(phrases[-1], names)
+            and match_heading(f"{phrases[-1]} {word}", names)
+        ):
+            phrases[-1] += f" {word}"
+        else:
+            phrases.append(word)
+    return phrases
 
 
 def _with_status_joined(sheet: Sheet) -> Sheet:

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from modelgen.data.metadata import FILE_NAME
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import iv_names
-from modelgen.readers.names import bias_metadata, name_of
+from modelgen.readers.names import path_biases
 from modelgen.readers.quantities import is_number
 from modelgen.readers.records import EXAMPLE_BIAS, IN_A_PROJECT, NoMeasurementError
 from modelgen.readers.sources import Source
@@ -20,7 +19,7 @@ def best_guess(source: Source, sheets: Sequence[Sheet]) -> tuple[Guess | None, s
     """The guess for the first sheet that allows one, and the held voltage that must then be given too."""
     names, fallback = iv_names(source), None
     for sheet in sheets:
-        known = source.metadata(bias_metadata(name_of(source.path), FILE_NAME))
+        known = source.metadata(path_biases(source.path))
         for row in sheet.rows[:50]:
             known = known if is_number(row.cells[0]) else known.over(stated_metadata(row, None, names))
         held = [name[:2] for name in known.values if name in ("vg", "vd", "vgs", "vds")]
