@@ -77,7 +77,7 @@ def _marked(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
 
 
 def _tied(bias: Floats, blocks: Sequence[int]) -> list[_Sweep]:
-    """The file's blocks, or else all of it, if the voltages that move in each move together, as Vd = Vg does."""
+    """The file's blocks, or else all of it, if the voltages that move do so together, as in Vd = Vg."""
     sweeps, is_tied = [], False
     for points in np.split(np.arange(len(bias)), np.cumsum(blocks, dtype=int)[:-1]):
         moving = [
