@@ -201,12 +201,12 @@ def _is_ignored(name: str) -> bool:
 
 
 def _named(file: Path, root: Path) -> Metadata:
-    """The nearest name wins. Of the folders above the one that was given, only the closest count."""
+    """The nearest name wins. Of the folders above the one that was given, only the closest counts."""
     name = name_of(file)
     metadata = name_metadata(name, FILE_NAME).over(Metadata.of(FILE_NAME, {"site": site_in(name) or None}))
     top, names = Path(os.path.abspath(root)), [name]  # noqa: PTH100
     for depth, folder in enumerate(file.parents):
-        if depth >= _NEAR_FOLDERS and not folder.is_relative_to(top):
+        if depth >= _NEAR_FOLDERS and not folder.is_relative_to(top) and folder != top.parent:
             # A part of a cool-down's folder, given alone, was still measured cold.
             if len(top.parts) - len(folder.parts) <= _NEAR_FOLDERS:
                 temp = name_metadata(folder.name, FOLDER_NAME).number("temp")

@@ -29,7 +29,7 @@ def write_inspection(path: Path, data: Dataset) -> Path:
         reasons.setdefault(item.file, []).append(item.reason)
     devices = sorted(data.devices, key=lambda d: (d.type, d.geometry.l, d.geometry.w, d.site, d.temp))
     folded = len(devices) + len(data.left_out) > _MOST_OPEN
-    used = {device: _device_section(device, folded, []) for device in devices[:_MOST_DEVICES]}
+    used = {d: _device_section(d, folded and k > 0, []) for k, d in enumerate(devices[:_MOST_DEVICES])}
     left = [_device_section(d, folded, _reasons(d, reasons)) for d in data.left_out[:_MOST_DEVICES]]
     sections = [_summary(data, devices, used)]
     if data.excluded:

@@ -191,6 +191,12 @@ def test_copies_in_any_layout_count_once(tmp_path):
     assert len(load([tmp_path]).devices) == 2
 
 
+def test_a_copy_in_a_subfolder_takes_the_same_from_the_folders_above(tmp_path):
+    for name in ("a.csv", "other/a.csv"):
+        write(tmp_path, f"77K/hv/len_1_wid_10/{name}", table())
+    assert [d.label for d in load([tmp_path / "77K/hv/len_1_wid_10"]).devices] == ["NMOS hv 10/1 -196.2 °C"]
+
+
 def test_what_a_table_states_is_used_or_named(tmp_path):
     rows = [(name, 0.1, *row) for name in ("#1", "ref") for row in PLAIN]
     text = "# Vplate=-1.5V, NPLC = 10\n" + table(rows, "Device,Time,Vg,Vd,Id") + "#ref,0.1,#1.3,1.2,1\n"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from modelgen.readers.quantities import conversion
 
@@ -57,6 +58,7 @@ class Heading:
     """0 if it is just the column's name; more, the more words were passed over, as in ``Vg_set``."""
 
 
+@lru_cache(maxsize=2048)  # Every file asks for the same few hundred.
 def plain_name(text: str) -> str:
     """``V_GS`` as ``vgs``."""
     return re.sub(r"[\W_]", "", text.lower())

@@ -18,7 +18,7 @@ from modelgen.readers.text import read_bytes, read_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SAMPLE_LINES = 400
+_SAMPLE_LINES = 100
 _QUOTED = re.compile(r'"[^"]*"')
 _PADDED = re.compile(r"[ \t]*([,;|])[ ]*(?:\t(?=[^\t]*\1))?")
 _SPACED_NUMBERS = re.compile(r"\s*(?:[-+]?[\d,]*\d(?:[eE][-+]?\d+)?(?: ?[^\W\d]+)?(?:\s+|$)){2,}")
@@ -140,7 +140,7 @@ def _separator(lines: Sequence[str]) -> str | None:
         found = next((mark for mark in ";|\t," if mark in line), None)
         if found == "," and _SPACED_NUMBERS.fullmatch(raw[:200]):
             found = None
-        digits = sum(character.isdigit() for character in line)
+        digits = sum(map(line.count, "0123456789"))
         is_remark = line.startswith(("#", "!", "//")) or (found is None and 3 * digits < len(line.split()))
         votes[found] += 0 if is_remark else 1 + 20 * digits // max(len(line), 1)
     return votes.most_common(1)[0][0]
