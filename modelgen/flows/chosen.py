@@ -1,17 +1,13 @@
-"""The devices that ``corners`` and ``convert`` take from a library, and the ranges that they are for."""
+"""The devices that ``corners`` and ``convert`` take from a library."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from modelgen.data.dataset import Dataset
-from modelgen.data.devices import DeviceType, Polarity
+from modelgen.data.devices import Polarity
 from modelgen.errors import InputError
 from modelgen.library.deck import listing
 from modelgen.library.foreign import Library, Transistor
-from modelgen.models.parameters import Process
 from modelgen.paths import PathLike
-from modelgen.verify.qa.grid import SIZE_MARGIN
-from modelgen.verify.scope import Scope, qa_range
 
 
 def library_file(source: PathLike) -> Path:
@@ -35,11 +31,3 @@ def choose(library: Library, named: Mapping[Polarity, Sequence[str]], most: int)
         )
     pairs = dict.fromkeys((polarity, name.lower()) for polarity, names in named.items() for name in names)
     return [library.transistor(*pair) for pair in pairs]
-
-
-def guessed_process(library: Library, device: Transistor) -> Process:
-    grid = qa_range(library, device, DeviceType(device.symbol.polarity), Dataset(), Scope()).grid
-    (lmin, lmax), (wmin, wmax) = grid.lengths, grid.widths
-    return Process(
-        4e-9, round(grid.vdd, 6), lmin, max(lmax / SIZE_MARGIN, lmin), wmin, max(wmax / SIZE_MARGIN, wmin)
-    )

@@ -16,7 +16,7 @@ from modelgen.data.rings import MeasuredRing
 from modelgen.errors import InputError
 from modelgen.fit.stages import Progress
 from modelgen.flows.assessment import result_keys
-from modelgen.flows.chosen import choose, guessed_process, library_file
+from modelgen.flows.chosen import choose, library_file
 from modelgen.flows.fit import fit
 from modelgen.flows.fit_result import OUTPUTS, FitResult
 from modelgen.library.dut import Dut
@@ -44,8 +44,11 @@ from modelgen.spice.inquiry import Place, refusals
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare
 from modelgen.targets.parasitics import compare_parasitics
+from modelgen.verify.guesses import guessed_process
 
 _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
+_LARGE = 10e-6
+"""Bins reach much further, where little changes and fitted sizes would be wasted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +218,8 @@ def _process(
             raise InputError(f"{device.symbol.name} has no parameters w and l", "--lengths and --widths")
         lengths, widths, given = (DISCRETE.l,) * 2, (DISCRETE.w,) * 2, {"--vdd": vdd}
         guess = replace(guess, discrete=True)
-    lengths, widths = lengths or (guess.lmin, guess.lmax), widths or (guess.wmin, guess.wmax)
+    lengths = lengths or (guess.lmin, min(guess.lmax, max(_LARGE, 4 * guess.lmin)))
+    widths = widths or (guess.wmin, min(guess.wmax, max(_LARGE, 4 * guess.wmin)))
     process = replace(
         guess, vdd=vdd or guess.vdd, lmin=min(lengths), lmax=max(lengths), wmin=min(widths), wmax=max(widths)
     )

@@ -11,7 +11,6 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import DISCRETE, Geometry
 from modelgen.errors import InputError
 from modelgen.fit.corners import Slopes, Spread
-from modelgen.flows.chosen import guessed_process
 from modelgen.library.corner_files import corner_files, corner_library, frozen_sections
 from modelgen.library.deck import listing
 from modelgen.library.definitions import Definition
@@ -26,6 +25,7 @@ from modelgen.spice.inquiry import refusals
 from modelgen.spice.pool import Pool
 from modelgen.spice.reference import Merit, Reference, merits, reference_width
 from modelgen.verify.foreign_corners import ForeignDevice, check_foreign
+from modelgen.verify.guesses import guessed_process
 
 Options = Mapping[str, float]
 """What was stated for one device."""
@@ -70,7 +70,7 @@ def foreign_corners(
             for corner, shift in device.made.items():
                 corners[corner] = _shifted(corners.get(corner, typical), transistor, shift)
         devices.append(device)
-        origin.append(_origin(device, sections, stated, "vdd" not in at))
+        origin.append(_origin(device, sections, stated, at))
     for device, own_merits in zip(devices, found, strict=True):
         duts = {corner: corners[corner].transistor(device.transistor).dut for corner in device.made}
         own_merits |= {corner: merits(pool, [dut], device.reference)[0] for corner, dut in duts.items()}
@@ -183,8 +183,11 @@ def _contrary(
         )
 
 
-def _origin(device: ForeignDevice, sections: Mapping[str, str], stated: Options, guessed: bool) -> str:
-    where = device.reference.label + " (a guess; --vdd sets it)" * guessed
+def _origin(device: ForeignDevice, sections: Mapping[str, str], stated: Options, at: Options) -> str:
+    guessed = [
+        f"--{name}" for name in ["w", "l"] * (not device.reference.discrete) + ["vdd"] if name not in at
+    ]
+    where = device.reference.label + f" (guessed: {', '.join(guessed)})" * bool(guessed)
     if device.spread:
         vth, idsat = ("stated" if name in stated else "the default" for name in ("vth", "idsat"))
         shifts = f"Vth +-{1e3 * device.spread.vth:.4g} mV ({vth}), Idsat +-{100 * device.spread.idsat:.4g} %"
