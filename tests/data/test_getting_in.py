@@ -139,6 +139,32 @@ def test_the_advice_of_a_refusal_and_the_draft_of_init_both_mend_it(tmp_path, fo
     assert_holds(*read(tmp_path).devices, rows)
 
 
+SLOPE = [(v, 1e-12 * (1 + v)) for v in GATES]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "line"),
+    [
+        ("w10u_l1u", table([(300, *row) for row in ROWS], "Temp,Vg,Vd,Vb,Id"), 'units = { temp = "K" }'),
+        (
+            NAME,
+            table([(k, *row) for k, row in enumerate(ROWS)], "ID,Vg,Vd,Vb,Ids"),
+            'columns = { id = "Ids" }',
+        ),
+        (NAME, table(SLOPE, "Vg,Cgg"), 'polarity = "nmos"'),
+        (f"nmos_{NAME}", table(SLOPE, "Bias,Cp"), 'measures = "cgg"'),
+        ("nmos_27C", table(SLOPE, "Bias,Cj"), "ad = 100e-12 and pd = 40e-6"),
+    ],
+    ids=["kelvin", "two currents", "polarity", "pins", "area"],
+)
+def test_other_advice_works_as_it_is_written(tmp_path, name, text, line):
+    path = write(tmp_path, f"{name}.csv", text)
+    with pytest.raises(InputError, match=re.escape(line)):
+        read(path)
+    data = read(project(tmp_path, 'files = "*.csv"\n' + line.replace(" and ", "\n")), strict=True)
+    assert len(data.devices) + len(data.capacitances) == 1
+
+
 def test_an_unclear_bias_in_a_name_is_settled_by_the_advised_pattern(tmp_path):
     write(tmp_path, f"{NAME}_Vg1.csv", table([(vd, current(1, vd)) for vd in GATES], "Vd,Id"))
     with pytest.raises(InputError, match="unclear") as refusal:

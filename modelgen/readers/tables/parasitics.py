@@ -261,7 +261,7 @@ def _shape(vg: Floats, capacitance: Floats) -> str:
     least, swing = capacitance.min(), np.ptp(capacitance)
     ends = np.interp(vg[0] + np.ptp(vg) * np.array([0, 0.1, 0.9, 1]), vg, capacitance)
     is_high = ends[[0, 3]] > least + 0.5 * swing
-    is_flat = np.abs(ends[[0, 3]] - ends[[1, 2]]) < 0.12 * swing
+    is_flat = np.abs(ends[[0, 3]] - ends[[1, 2]]) < 0.07 * swing
     if swing < 0.1 * capacitance.max() or not (is_high & is_flat).any():
         return ""
     return "cgg" if is_high.all() else "cgb" if is_high[0] else "cgc"

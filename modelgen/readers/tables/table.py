@@ -239,9 +239,10 @@ def _checked(sheet: Sheet, header: Row, found: Sequence[Heading]) -> dict[str, H
         if name in headings:
             first = headings[name].text
             cause = f"both {first!r} and {heading.text!r} could be {name}; rename one"
-            remedy = f', or give columns = {{ {name[:2]} = "{first}" }} in a project' * (
-                name[0] in "vi" and first != heading.text
-            )
+            # "ID" beside "Ids" is more likely a row's number.
+            likely = max(first, heading.text, key=len)
+            is_nameable = name[0] in "vi" and first != heading.text
+            remedy = f', or give columns = {{ {name[:2]} = "{likely}" }} in a project' if is_nameable else ""
             raise sheet.error(cause + remedy, header.line)
         if is_unlike:
             wanted = f"a multiple of {unit}" if unit else "expected"
