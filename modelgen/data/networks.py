@@ -15,6 +15,7 @@ from modelgen.errors import InputError
 Z0 = 50.0
 """Every network is held at this reference impedance, whatever its file had."""
 _SAME_FREQUENCY = 1e-6
+_LARGEST_S = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,10 @@ def checked(networks: Networks) -> Networks:
         raise InputError("holds no network data", networks.file)
     if not (np.isfinite(networks.s).all() and np.isfinite(networks.freq).all() and networks.freq.min() >= 0):
         raise InputError("holds a negative frequency, or a value that is not finite", networks.file)
+    if max(np.abs(networks.s.real).max(), np.abs(networks.s.imag).max()) > _LARGEST_S:
+        raise InputError(
+            f"holds an S-parameter above {_LARGEST_S:g}, such as an overflow mark", networks.file
+        )
     freq, first = np.unique(networks.freq, return_index=True)
     return replace(networks, freq=freq, s=networks.s[:, first])
 

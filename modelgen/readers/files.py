@@ -13,8 +13,15 @@ from modelgen.data.metadata import OPTION, Metadata
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.grouping import Measurement
-from modelgen.readers.mdm.iv import header_metadata, mdm_records
-from modelgen.readers.mdm.parasitics import capacitance_names, cv_curves, diode_curves, junction_pin
+from modelgen.readers.mdm.header import device_parts, header_metadata
+from modelgen.readers.mdm.iv import mdm_records
+from modelgen.readers.mdm.parasitics import (
+    capacitance_names,
+    cv_curves,
+    diode_curves,
+    junction_pin,
+    parasitic_notices,
+)
 from modelgen.readers.mdm.syntax import Mdm, check_complete, read_mdm
 from modelgen.readers.networks.touchstone import is_touchstone
 from modelgen.readers.quantities import is_number
@@ -135,7 +142,14 @@ def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:
     check_complete(mdm)
     if not capacitance_names(mdm) and not junction_pin(mdm):
         return _reading(mdm_records(mdm, source), source, temp)
-    reading, metadata = Reading(), source.metadata(header_metadata(mdm))
+    reading = Reading()
+    for part in device_parts(mdm):
+        _add_parasitics(reading, part, source, temp)
+    return reading
+
+
+def _add_parasitics(reading: Reading, mdm: Mdm, source: Source, temp: float | None) -> None:
+    metadata = source.metadata(header_metadata(mdm))
     if (polarity := metadata.polarity) is None:
         raise InputError("gives no polarity; put nmos or pmos in its name, or in a project TOML", mdm.path)
     if not any(name.startswith("cg") or "g" in map(str.lower, w[1:3]) for name, w in mdm.outputs.items()):
@@ -143,10 +157,10 @@ def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:
     described = polarity, metadata.geometry(mdm.path), _temperature(metadata, mdm.path, temp, reading)[0]
     flavour = metadata.text("flavour")
     if capacitance_names(mdm):
-        reading.capacitances = [replace(curve, flavour=flavour) for curve in cv_curves(mdm, *described)]
+        reading.capacitances += [replace(curve, flavour=flavour) for curve in cv_curves(mdm, *described)]
     else:
-        reading.diodes = [replace(curve, flavour=flavour) for curve in diode_curves(mdm, *described)]
-    return reading
+        reading.diodes += [replace(curve, flavour=flavour) for curve in diode_curves(mdm, *described)]
+    reading.notices += parasitic_notices(mdm)
 
 
 def _reading(records: list[Record], source: Source, temp: float | None) -> Reading:

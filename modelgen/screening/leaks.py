@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Curve, Device
@@ -156,7 +155,7 @@ def _along(off: Curve, vd: Floats) -> tuple[Floats, Floats]:
     knots = np.array([(voltage[a:b].mean(), current[a:b].mean()) for a, b in pairwise(edges)])
     if len(knots) < 2 or np.diff(knots[:, 0]).min() <= 0:
         return np.zeros(len(vd)), np.zeros(len(vd))
-    stray, beyond = _extended(PchipInterpolator(*knots.T), float(voltage[-1]), vd)
+    stray, beyond = _extended(knots, float(voltage[-1]), vd)
     return stray, np.hypot(np.hypot(_DRIFT * stray, noise / 2), beyond)
 
 
@@ -167,10 +166,10 @@ def _from_shelves(
     known = sorted({round(float(curve.vd[0]), 3): shelf.level for curve, shelf in shelves.items()}.items())
     if len(known) < 2 or known[-1][1] < 1.5 * abs(known[0][1]):
         return {}
-    leak = PchipInterpolator(*np.array([(0.0, 0.0), *known]).T)
+    knots = np.array([(0.0, 0.0), *known])
     found = {}
     for curve in outputs:
-        stray, beyond = _extended(leak, known[-1][0], curve.vd)
+        stray, beyond = _extended(knots, known[-1][0], curve.vd)
         doubt = np.hypot(_BETWEEN * stray, beyond)
         # Between its known values, a leak may be anything from the lower one to the higher.
         lower = np.array([0.0, *(level for _, level in known)])[
@@ -180,8 +179,10 @@ def _from_shelves(
     return found
 
 
-def _extended(leak: PchipInterpolator, highest: float, vd: Floats) -> tuple[Floats, Floats]:
+def _extended(knots: Floats, highest: float, vd: Floats) -> tuple[Floats, Floats]:
     """A leak, taken as ohmic beyond the voltages at which it is known; and the part that is a guess."""
-    known = leak(np.clip(vd, 0, highest))
+    from scipy.interpolate import PchipInterpolator  # It takes a second to load, and few devices leak.
+
+    known = PchipInterpolator(*knots.T)(np.clip(vd, 0, highest))
     beyond = known * np.maximum(vd / highest - 1, 0)
     return known + beyond, np.abs(beyond)

@@ -134,6 +134,23 @@ def test_synchronised_inputs_that_only_the_header_gives():
     assert_holds(device, points(drains=[0.05], bodies=[-0.5]))
 
 
+def test_a_drain_that_follows_the_gate_gives_a_diode_connected_curve():
+    inputs = [GATE, "vd V D GROUND SMU 0.1 SYNC 1 0 vg"]
+    (device,) = loaded(text(inputs, [{"vg": GATES, "id": current(GATES, GATES)}])).devices
+    assert_holds(device, [(v, v, 0, current(v, v)) for v in GATES])
+    assert device.curves[0].valid[1:].all()
+
+
+def test_capacitances_of_several_lengths_in_one_file():
+    blocks = [{"L": l, "vg": GATES, "cgg": 1e-8 * l * (1 + GATES)} for l in (1e-6, 2e-6)]
+    values, user = SIZE | {"TYPE": "1"}, ["L LIST 1 2 1e-6 2e-6"]
+    curves = loaded(text([GATE], blocks, ["cgg C GATE BULK CM B"], values, user)).capacitances
+    assert [(c.geometry.label, c.low, round(1e15 * c.capacitance[0])) for c in curves] == [
+        ("10/1", "dsb", 10),
+        ("10/2", "dsb", 20),
+    ]
+
+
 def test_what_was_not_used_is_named_and_its_damage_stops_nothing():
     spoilt = {"time": ["1.#INF"] * 13, "ig": [9.91e37] * 13, "WAFER": "A 7"}
     values = SIZE | {"TOX": "4n", "SA": "0.000", "AD": "n/a"}

@@ -20,7 +20,6 @@ from modelgen.readers.records import NoMeasurementError, Record
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.table import plain_name
 
-__all__ = ["header_metadata", "mdm_records"]
 _OVERFLOW = 1e4
 """In A. Instruments write a huge number for a reading that is out of range."""
 

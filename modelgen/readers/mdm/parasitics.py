@@ -8,11 +8,12 @@ from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
-from modelgen.readers.mdm.header import device_parts, unused_notices
+from modelgen.readers.mdm.header import unused_notices
 from modelgen.readers.mdm.syntax import Block, Mdm
 
 _PINS = "gdsb"
 _CLEAR_CURRENT = 1e-6
+_LARGEST_CAPACITANCE = 1e-3
 
 
 def capacitance_names(mdm: Mdm) -> list[str]:
@@ -38,7 +39,6 @@ def junction_pin(mdm: Mdm) -> str | None:
 
 def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> list[CvCurve]:
     """A curve for each capacitance and block, in ascending order of the gate (or else the body) voltage."""
-    _check_one_device(mdm)
     curves = []
     for name in capacitance_names(mdm):
         high, low = _groups(mdm, name)
@@ -49,6 +49,9 @@ def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> 
             vg, vd, vb = (polarity.sign * (pins[pin] - pins["s"]) + 0.0 for pin in "gdb")
             order = np.lexsort((vd, vb, vg))
             values = block.values(name, mdm.path)[order]
+            if np.abs(values).max() > _LARGEST_CAPACITANCE:
+                cause = f"{name} = {np.abs(values).max():g} F is not credible; MDM holds farads"
+                raise InputError(cause, mdm.path, block.line)
             curves.append(
                 CvCurve(
                     polarity, geometry, temp, high, low, vg[order], vd[order], vb[order], values, mdm.path
@@ -59,7 +62,6 @@ def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> 
 
 def diode_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> list[DiodeCurve]:
     """A curve for each block, in ascending order of the forward voltage."""
-    _check_one_device(mdm)
     pin, name = junction_pin(mdm), next(iter(mdm.outputs))
     area, perimeter = (geometry.ad, geometry.pd) if pin == "d" else (geometry.as_, geometry.ps)
     if not area or perimeter is None:
@@ -85,11 +87,6 @@ def parasitic_notices(mdm: Mdm) -> list[str]:
     """What a C-V or junction file states that was not used."""
     voltages = [name for name in mdm.inputs if _span(mdm, name)[0]]
     return unused_notices(mdm, [*voltages, *(capacitance_names(mdm) or mdm.outputs)])
-
-
-def _check_one_device(mdm: Mdm) -> None:
-    if len(device_parts(mdm)) > 1:
-        raise InputError("holds C-V or junction curves of several devices or temperatures", mdm.path)
 
 
 def _groups(mdm: Mdm, name: str) -> tuple[str, str]:
