@@ -8,9 +8,11 @@ import numpy as np
 from modelgen.arrays import Floats, Indices, Mask
 from modelgen.data.devices import Curve, Device
 
-_CLEAN_DEVICE, _CLEAN_CURVE = 0.17, 3.0
+_CLEAN_DEVICE, _CLEAN_CURVE = 0.17, 0.6
 """The noise of a two-point slope over the mean slope, up to which a device's usual curve, and any one curve,
 is taken as it is. A parameter analyser with 30 points a sweep stays under these."""
+_DENSE = 60
+"""A sweep of this many points has some to spare, so any noise is worth smoothing."""
 _GM_NOISE = 0.015
 """What smoothing aims at, as a share of the largest gm."""
 _GDS_NOISE = 0.1
@@ -69,7 +71,9 @@ def slope_windows(device: Device) -> list[Windows]:
         # A curve that stays under threshold is near the floor, however good the bench.
         on = [curve for curve in alike if curve.id.max() >= device.on_current and curve.valid.any()]
         all_noisy = bool(on) and np.median([shares[curve] for curve in on]) > _CLEAN_DEVICE
-        noisy |= {curve for curve in alike if shares[curve] > (0 if all_noisy else _CLEAN_CURVE)}
+        for curve in alike:
+            if shares[curve] > (0 if all_noisy or len(curve.id) >= _DENSE else _CLEAN_CURVE):
+                noisy.add(curve)
     return [_widened(curve) if curve in noisy else _plain(curve) for curve in device.curves]
 
 
@@ -101,7 +105,8 @@ def _widened(curve: Curve) -> Windows:
     first, last = (
         np.array([getattr(option, end) for option in options])[chosen] for end in ("first", "last")
     )
-    return Windows(first, last, broad > _RESOLVED * noises[chosen])
+    windows = Windows(first, last, broad > _RESOLVED * noises[chosen])
+    return windows if windows.smoothed else _plain(curve)
 
 
 def _around(curve: Curve, reach: int) -> Windows:

@@ -9,6 +9,7 @@ from data.lab import current
 from modelgen.constants import ROOM
 from modelgen.data.devices import Curve, Device, Geometry, Polarity
 from modelgen.flows.load import load
+from modelgen.metrics.slopes import slope_windows
 from modelgen.readers.grouping import Measurement
 from modelgen.screening.noise import screen
 from modelgen.screening.selection import Overrides, select
@@ -185,6 +186,16 @@ def test_slope_errors_describe_the_card_and_not_the_meter():
     assert figures(bench, 1, 0.1)["gds"] < 0.08
     assert figures(bench, 1.2, 0.1)["gm"] == pytest.approx(figures(clean, 1.2, 0.1)["gm"], rel=0.2)
     assert figures(bench, 1, 0.3)["gds"] == pytest.approx(figures(clean, 1, 0.3)["gds"], rel=0.3)
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_one_curve_in_coarse_steps_is_smoothed_among_clean_ones(stride):
+    def read(i, vg, vd):
+        return np.round(i / 6e-6) * 6e-6 if vd[0] == 0.05 else i
+
+    screened = screen(device(read, [(gates[::stride], vd) for gates, vd in TRANSFERS]))
+    assert [windows.smoothed for windows in slope_windows(screened)] == [True, False, False]
+    assert _compare(screened, truth(screened), 1e-9).figures["gm"] < 3
 
 
 def test_no_device_of_the_twin_with_gate_tunnelling_is_left_out_or_corrected(measured):

@@ -16,7 +16,7 @@ from modelgen.readers.mdm.sweeps import count
 from modelgen.readers.mdm.syntax import Block, Mdm
 from modelgen.readers.mdm.terminals import Span, connected, current_names, potentials, voltage_spans
 from modelgen.readers.quantities import conversion
-from modelgen.readers.records import NoMeasurementError, Record
+from modelgen.readers.records import NoMeasurementError, NoVoltageError, Record
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.table import plain_name
 
@@ -107,7 +107,7 @@ def _voltages(
         )
         terminal = "gate" if missing == "vg" else "drain"
         cause = f"gives no {terminal} voltage, by name or by node; in a project TOML, give {remedy}"
-        raise InputError(cause, mdm.path)
+        raise (InputError if spare else NoVoltageError)(cause, mdm.path)
     return values, source_known
 
 
