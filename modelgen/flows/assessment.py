@@ -1,9 +1,10 @@
 """A library against each kind of measurement. ``fit`` and ``verify`` both take their figures from here."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import DeviceType
+from modelgen.data.devices import Device, DeviceType
 from modelgen.data.per_type import plain_types
 from modelgen.data.rings import MeasuredRing
 from modelgen.data.three_ports import ThreePort
@@ -37,6 +38,12 @@ def floor_of(data: Dataset, kind: DeviceType) -> float:
     )
 
 
+def as_read(device: Device) -> Device:
+    """Without what screening made of its noise. Above a floor that the user states, every reading counts."""
+    curves = (replace(c, id=c.as_read, raw=None, noise=None, floor=0.0, doubtful=None) for c in device.curves)
+    return replace(device, curves=tuple(curves))
+
+
 def result_keys(types: Collection[DeviceType]) -> dict[DeviceType, str]:
     """A type that is alone in its polarity is listed under that polarity, whatever its flavour."""
     return {kind: plain.key for kind, plain in plain_types(types).items()}
@@ -49,6 +56,7 @@ def iv_part(
     keys = result_keys(duts)
     for kind in sorted({device.type for device in data.devices}):
         dut, devices, floor = duts[kind], data.of(kind).devices, least or floor_of(data, kind)
+        devices = tuple(map(as_read, devices)) if least else devices
         own = by_type[keys[kind]] = IvAgreement(dut.symbol.name, compare(pool, dut, devices, floor), floor)
         figures = list(iv_figures(own.name, own.comparisons))
         if all(figure.missing for figure in figures):

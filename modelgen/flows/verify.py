@@ -139,7 +139,7 @@ def verify(
     qa
         Whether to run model QA.
     floor
-        The smallest current that counts in the error figures, in A; by default from the noise.
+        In A: every reading above it counts in the error figures, as read. By default the noise decides.
     progress
         Called with a few words before each step of model QA.
     jobs

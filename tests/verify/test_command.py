@@ -65,6 +65,20 @@ def test_a_misspelt_parameter_is_reported_and_can_fail(run, tmp_path):
     assert "vht0 = 0.4" in done.out
 
 
+def test_a_stated_floor_leaves_the_smaller_currents_out(run, tmp_path):
+    assert run(true_cards(0.06), *DATA, "--no-qa", "--floor", "100u").status == 1
+    figures = outputs(tmp_path)[0]["iv"]["nmos"]
+    assert (figures["error_floor"], figures["errors"]["sub"]) == (pytest.approx(1e-4), None)
+    assert figures["errors"]["on"] > 3
+
+
+def test_measurements_and_devices_must_agree_on_having_a_size(run, tmp_path):
+    part = run(".subckt part d g s\nm1 d g s s nch w=1m l=1u\n.ends\n" + card(), *DATA, "--no-qa")
+    assert (part.status, "part has no parameters w and l" in part.err) == (2, True)
+    sized = run(binned(), *DATA, "--no-qa", "--discrete")
+    assert (sized.status, "nch needs a size" in sized.err) == (2, True)
+
+
 def test_measured_sizes_outside_the_bins_fail(run):
     done = run(binned(), *DATA, "--no-qa")
     assert done.status == 1
