@@ -144,11 +144,11 @@ def _read_mdm(mdm: Mdm, source: Source, temp: float | None) -> Reading:
         return _reading(mdm_records(mdm, source), source, temp)
     reading = Reading()
     for part in device_parts(mdm):
-        _add_parasitics(reading, part, source, temp)
+        _add_mdm_parasitics(reading, part, source, temp)
     return reading
 
 
-def _add_parasitics(reading: Reading, mdm: Mdm, source: Source, temp: float | None) -> None:
+def _add_mdm_parasitics(reading: Reading, mdm: Mdm, source: Source, temp: float | None) -> None:
     metadata = source.metadata(header_metadata(mdm))
     if (polarity := metadata.polarity) is None:
         raise InputError("gives no polarity; put nmos or pmos in its name, or in a project TOML", mdm.path)
