@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType, Polarity
-from modelgen.data.per_type import for_type
 from modelgen.errors import InputError
 from modelgen.flows.verify_devices import Candidate, no_device_error
 from modelgen.library.deck import listing
@@ -45,12 +44,11 @@ def survey(
     kinds = {kind.name: kind for kind in own_types(library)}
     for polarity, name in dict.fromkeys(named if only_candidates else [*named, *_every_device(sections)]):
         kind = kinds.get(name.removesuffix("_rf"), DeviceType(polarity))
-        own = replace(scope, vdd=_supply(scope, name, kind))
         for section in sections:
             group = f"library {name} {section.section}".strip()
             try:
                 device = section.transistor(polarity, name)
-                chosen = qa_range(section, device, kind, Dataset(), own)
+                chosen = qa_range(section, device, kind, Dataset(), scope)
                 grid = found.ranges.setdefault(name, chosen).grid
                 checks = loading_checks(pool, section, device, grid, limits)
                 examined = qa_device(section, device, grid, library)
@@ -80,9 +78,3 @@ def survey(
 def _every_device(sections: list[Library]) -> Iterator[tuple[Polarity, str]]:
     for section in sections:
         yield from ((polarity, name) for polarity in Polarity for name in section.all_names(polarity))
-
-
-def _supply(scope: Scope, name: str, kind: DeviceType) -> float | None:
-    """``--vdd`` may name a device of the library as well as a device type."""
-    by_name = scope.vdd.get(name) if isinstance(scope.vdd, Mapping) else None
-    return by_name or for_type(scope.vdd, kind)

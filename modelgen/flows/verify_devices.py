@@ -83,11 +83,12 @@ def find_candidates(
             notices.append(
                 f"no {polarity.name}MOS was examined; choose with --{polarity} from {listing(known)}"
             )
-    if only_asked:
-        return found, list(dict.fromkeys(notices))
-    if not found:
+    if not (found or only_asked):
         raise no_device_error(library)
-    check_scopes(scope.vdd, found, "--vdd")
+    supplies = scope.vdd
+    if isinstance(supplies, Mapping):
+        supplies = {name: vdd for name, vdd in supplies.items() if name not in library.definitions.by_name}
+    check_scopes(supplies, [*found, *map(DeviceType, Polarity)] if only_asked else found, "--vdd")
     return found, list(dict.fromkeys(notices))
 
 

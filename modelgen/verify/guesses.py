@@ -1,15 +1,18 @@
 """What a device is for, when nobody says: from its name, its library's parameters, its bins and its oxide."""
 
+import contextlib
 import math
 import re
 
-from modelgen.data.devices import DISCRETE
+from modelgen.data.devices import DISCRETE, Polarity
+from modelgen.errors import InputError
 from modelgen.library.foreign import Library, Transistor
 from modelgen.models.foreign_cards import GATE_RESISTANCE, OXIDES, THRESHOLDS
 from modelgen.models.parameters import Process
 from modelgen.readers.text import read_text
 
 _USUAL_OXIDE = 4e-9
+_SAME_OXIDE = 1.25
 _NODES = (
     (1.5e-9, 1.0, 45e-9),
     (1.96e-9, 1.1, 65e-9),
@@ -45,8 +48,9 @@ def guessed_process(library: Library, device: Transistor) -> Process:
     """The likely oxide, supply and range of sizes of a device."""
     stated, discrete = device.number(*OXIDES), "w" not in device.symbol.parameters
     tox = stated if stated and stated > 0 else _USUAL_OXIDE
+    thicker = max(tox, _twin_oxide(library, device))
     supply, length = next(
-        (vdd, l or _LENGTH_IN_OXIDES * tox) for thickest, vdd, l in _NODES if tox <= thickest
+        (vdd, l or _LENGTH_IN_OXIDES * tox) for thickest, vdd, l in _NODES if thicker <= thickest
     )
     supply = _stated_supply(library, device, stated) or (
         _DISCRETE_SUPPLY if discrete and not stated else supply
@@ -73,6 +77,21 @@ def has_gate_resistance(device: Transistor) -> bool:
         if any(gate in nodes and not {*nodes} <= {"0", *device.subcircuit.fields} for nodes in resistors):
             return "nf" in device.symbol.parameters
     return "nf" in device.symbol.parameters and all(device.number(name) for name in GATE_RESISTANCE)
+
+
+def _twin_oxide(library: Library, device: Transistor) -> float:
+    """That of the device whose name has p for n, or n for p. The two share a supply."""
+    name, other = device.symbol.name, next(p for p in Polarity if p is not device.symbol.polarity)
+    swapped = (
+        name[:k] + other[0] + name[k + 1 :] for k, c in enumerate(name) if c == device.symbol.polarity[0]
+    )
+    for twin in (twin for twin in swapped if twin in library.definitions.by_name):
+        with contextlib.suppress(InputError):
+            own, theirs = (
+                found.number(*OXIDES) or 0.0 for found in (device, library.transistor(other, twin))
+            )
+            return theirs if theirs < _SAME_OXIDE * own else 0.0
+    return 0.0
 
 
 def _stated_supply(library: Library, device: Transistor, tox: float | None) -> float | None:

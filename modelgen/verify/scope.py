@@ -1,7 +1,7 @@
 """Where a library's device must hold: its sizes, supply and temperatures, its corners and its bins."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from modelgen.constants import ZERO_CELSIUS
@@ -39,7 +39,7 @@ class Scope:
     Parameters
     ----------
     vdd
-        The supply in V; or a dict of supplies by device type.
+        The supply in V; or a dict of supplies by device type, or by the device's name in the library.
     lengths, widths
         The smallest and the largest, in m. Widths are of one finger.
     temps
@@ -67,7 +67,8 @@ class QaRange:
 
 def qa_range(library: Library, device: Transistor, kind: DeviceType, own: Dataset, scope: Scope) -> QaRange:
     """From the options, else the header of a fitted library, else the measurements, else the card."""
-    supply = for_type(scope.vdd, kind)
+    by_name = scope.vdd.get(device.symbol.name) if isinstance(scope.vdd, Mapping) else None
+    supply = by_name or for_type(scope.vdd, kind)
     fitted = _fitted_range(library, device)
     if fitted:
         (process, temps), source = fitted, "the library's header"

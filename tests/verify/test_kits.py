@@ -159,14 +159,17 @@ def test_every_device_is_examined_in_every_corner(run, tmp_path):
     text = sections(tt=corner(0.55), ss=corner(0.65, cit=-2e-3), mc=corner(0.55))
     stale = saved(tmp_path, "* A failure of model QA, written by modelgen\n", "out/netlists/old.cir")
     mine = saved(tmp_path, "* mine\n", "out/netlists/mine.cir")
-    done = run(text, "--all", *SMALL)
+    assert run(text, "--all", "--vdd", "croe=3").status == 2
+    done = run(text, "--all", "--vdd", "core=3", *SMALL)
     rows = [line.split() for line in done.out.split("\n")]
     assert done.status == 1
     assert ["device", "tt", "ss", "failed", "rules"] in rows
     assert ["core", "pass", "1", "fail", "gm_id_limit"] in rows
     assert ["bad", "1", "fail", "1", "fail", "loading"] in rows
     assert "not examined by themselves: mc" in done.err
-    (cause,) = json.loads((tmp_path / "out" / "result.json").read_text())["causes"]
+    result = json.loads((tmp_path / "out" / "result.json").read_text())
+    assert result["qa"]["core ss"]["grid"]["vmax"] == pytest.approx(3.3)
+    (cause,) = result["causes"]
     assert cause["failures"][0]["netlist"] == "netlists/core-ss-gm_id_limit.cir"
     assert sorted(path.name for path in stale.parent.iterdir()) == ["core-ss-gm_id_limit.cir", mine.name]
 

@@ -223,6 +223,7 @@ def test_depletion_and_discrete_devices_are_swept_through_their_threshold(
         (".param vdd=2.5\n" + card(), 2.5, 0.35e-6),
         (card(tox=4.1e-9), 1.8, 0.18e-6),
         ("* a 45nm process\n" + card(tox=1.75e-9), 1.1, 45e-9),
+        (card(tox=1.9e-9) + card("pch", "pmos", tox=2.3e-9), 1.2, 0.13e-6),
         (binned(), 3.3, 0.3e-6),
     ],
 )
