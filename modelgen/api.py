@@ -10,6 +10,7 @@ from modelgen.errors import InputError, ModelgenError, SimulatorError
 from modelgen.extract.threeport.analysis import Settings as ThreePortSettings
 from modelgen.fit.constraints import Constraints
 from modelgen.flows.batch import batch
+from modelgen.flows.convert import convert
 from modelgen.flows.corners import corners
 from modelgen.flows.deembed import deembed
 from modelgen.flows.demo import demo
@@ -44,6 +45,7 @@ __all__ = [
     "Verification",
     "add_library",
     "batch",
+    "convert",
     "corners",
     "dataset",
     "deembed",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelgen.data.devices import Device
+from modelgen.data.devices import Curve, Device
 from modelgen.data.units import engineering
 from modelgen.metrics.conditions import DISTINCT_BIAS, SAME_TEMPERATURE, nominal_temperature
 from modelgen.models.parameters import Coverage
@@ -27,8 +27,22 @@ def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
         "body_biases": _distinct(bias[:, 2], DISTINCT_BIAS),
         "drain_biases": _distinct(bias[:, 0], DISTINCT_BIAS),
         "subthreshold": int(any(np.any(c.id[c.valid] < 0.05 * d.on_current) for d, c in curves)),
+        "turn_on": int(any(_turns_on(c, d) for d, c in curves)),
         "gidl": int(sum(drain_leakage(c, d.noise).any() for d, c in curves) >= len(devices) / 4 > 0),
     }
+
+
+def _turns_on(curve: Curve, device: Device) -> bool:
+    """Whether it shows the bend into strong inversion, which the swing shapes even where noise hides it."""
+    current = curve.id[curve.valid]
+    below = np.any(current < 0.05 * device.on_current)
+    return bool(
+        below
+        or (
+            curve.swept == "vg"
+            and np.any(current < min(2 * device.on_current, 0.05 * current.max(initial=0)))
+        )
+    )
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,14 @@ def optimise(
     variables = Variables(card, free, bounds or {}, start or card, regularisation, sizes)
     # One BLAS thread: the cores belong to the workers, and sums must not depend on how many there are.
     with threadpool_limits(1):
-        return _Search(variables, Objective(targets, pool, monotonicity), iterations, on_iteration).run()
+        try:
+            search = _Search(variables, Objective(targets, pool, monotonicity), iterations, on_iteration)
+        except SimulatorError:
+            if monotonicity is None:
+                raise
+            # The card may fail only beyond the measurements. It is fitted all the same, and model QA tells.
+            search = _Search(variables, Objective(targets, pool), iterations, on_iteration)
+        return search.run()
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,14 @@ Hwang, "Extraction of SPICE Parameters for CMOS at 300 K and 77 K", fits each te
 each card starts from its neighbour's, so that parameters move smoothly from one to the next.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from modelgen.data.dataset import Dataset
+from modelgen.errors import SimulatorError
+from modelgen.fit.coverage import coverage
 from modelgen.fit.outcome import CardFit
 from modelgen.fit.seeds import carried_to, seed_card
 from modelgen.fit.stages import Fitter
@@ -17,6 +21,7 @@ from modelgen.models.recipe import Stage
 
 CRYOGENIC = 200.0
 """Below this temperature, in kelvin, laws that are linear in T no longer follow a transistor."""
+_NEAR_SIZE = 1.3
 
 
 def is_too_wide(temps: Sequence[float]) -> bool:
@@ -48,14 +53,33 @@ def fit_each_temperature(
         # What was measured at the nominal temperature alone, such as capacitance, holds for every card.
         seeding = replace(own, capacitances=data.capacitances, diodes=data.diodes)
         seeds[temp] = seed_card(Card.default(nominal.family, nominal.type, nominal.process, temp), seeding)
-        start = nominal
-        if fits:
-            neighbour = min((fit.card for fit in fits), key=lambda card: abs(card.tnom - temp))
-            start = carried_to(neighbour, temp) or _moved(neighbour, seeds[neighbour.tnom], seeds[temp])
-        fits.append(
-            fitter.run([stage.changed(name=f"{stage.name} at {temp:.4g} K") for stage in stages], own, start)
-        )
+        named = [stage.changed(name=f"{stage.name} at {temp:.4g} K") for stage in stages]
+        if not fits:
+            fits.append(fitter.run(named, own, nominal))
+            continue
+        neighbour = min((fit.card for fit in fits), key=lambda card: abs(card.tnom - temp))
+        start = carried_to(neighbour, temp) or _moved(neighbour, seeds[neighbour.tnom], seeds[temp])
+        found = coverage(own.devices, temp)
+        few = min(found["lengths"], found["widths"]) < 2
+        try:
+            fits.append(replace(fitter, inherits_sizes=few).run(named, own, start))
+        except SimulatorError:  # The neighbour's card does not run at this temperature.
+            fits.append(fitter.run(named, own, seeds[temp]))
     return fits
+
+
+def narrow_temperatures(data: Dataset, fits: Sequence[CardFit]) -> Iterator[str]:
+    """A line for each card that was fitted to a smaller range of sizes than its device type has."""
+    for card in (fit.card for fit in fits):
+        sizes = [(d.geometry.l, d.geometry.finger) for d in at_temperature(data, card.tnom).devices]
+        (lmin, wmin), (lmax, wmax), process = np.min(sizes, axis=0), np.max(sizes, axis=0), card.process
+        if max(lmin / process.lmin, wmin / process.wmin) > _NEAR_SIZE:
+            yield (
+                f"{card.subcircuit} at {card.tnom:.4g} K was measured only for L {1e6 * lmin:.4g} to "
+                f"{1e6 * lmax:.4g} µm and W {1e6 * wmin:.4g} to {1e6 * wmax:.4g} µm; at smaller "
+                "sizes its card "
+                "is extrapolated"
+            )
 
 
 def _moved(neighbour: Card, there: Card, here: Card) -> Card:

@@ -8,6 +8,7 @@ from modelgen.data.dataset import Dataset
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import coverage
+from modelgen.fit.held_terms import bounds_with_held_terms
 from modelgen.fit.laws import Bounds, fit_both_laws
 from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import Estimate, optimise
@@ -43,6 +44,8 @@ class Fitter:
     vsat_law: VsatLaw | None = None
     """The law to keep, of the two that are fitted; by default the data decide."""
     checkpoints: Checkpoints | None = None
+    inherits_sizes: bool = False
+    """The card has size terms from other data, and these data have too few sizes to fit them again."""
 
     def run(self, stages: Sequence[Stage], data: Dataset, start: Card, fit: CardFit | None = None) -> CardFit:
         """Fit ``start`` to ``data``, or go on from ``fit``. What the data leave open stays near ``start``."""
@@ -69,13 +72,14 @@ class Fitter:
             targets = build_targets(stage, data, fit.card) if free else []
             if not targets:
                 return replace(fit, stages=(*fit.stages, StageRecord(stage.name)))
+            held = bounds_with_held_terms(fit.card, free) if self.inherits_sizes else {}
             best = optimise(
                 fit.card,
                 free,
                 targets,
                 self.pool,
                 iterations=stage.iterations,
-                bounds={**bounds, **self.constraints.bound},
+                bounds={**held, **bounds, **self.constraints.bound},
                 start=self.constraints.apply(start),
                 regularisation=stage.regularisation,
                 monotonicity=_monotonicity(stage, data, fit.card),

@@ -16,6 +16,7 @@ from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.diagnosis import fit_warnings
 from modelgen.fit.driver import CardChoice, Plan, TypeFit, fit_type, refused_temperatures
+from modelgen.fit.per_temperature import narrow_temperatures
 from modelgen.fit.rf import current_device
 from modelgen.fit.stages import Progress
 from modelgen.fit.threeport import check_three_port
@@ -168,6 +169,8 @@ def fit(
         }
         fits, trims = _trimmed(pool, fits, plans, data.rings, trim)
         doubts = list(plan_notices({kind: plans[kind] for kind in fits}, data))
+        for kind in (kind for kind, own in fits.items() if len(own.plain) > 1):
+            doubts += narrow_temperatures(data.of(kind), fits[kind].plain)
         result = _assessed(pool, fits, data, floor, trims, text_list(remarks), doubts)
     if out and checkpoints:
         result.save(out, micrometres=micrometres, gm_id=gm_id)

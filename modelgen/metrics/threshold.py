@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry, Polarity
@@ -38,6 +37,8 @@ def constant_current_vth(vg: Floats, current: Floats, level: float, cubic: bool 
         return math.nan
     logs, near = np.log(np.maximum(current, 1e-20)), slice(max(k - 1, 0), k + 3)
     if cubic and np.all(np.diff(logs[near]) > 0):
+        from scipy.interpolate import PchipInterpolator  # Slow to load, and reading files does without it.
+
         return float(PchipInterpolator(logs[near], vg[near])(math.log(level)))
     return float(vg[k] + (vg[k + 1] - vg[k]) * (math.log(level) - logs[k]) / (logs[k + 1] - logs[k]))
 

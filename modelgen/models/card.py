@@ -28,7 +28,7 @@ class Card(OfType):
     @classmethod
     def default(cls, family: Family, kind: DeviceType | Polarity, process: Process, tnom: float) -> "Card":
         kind = DeviceType(kind) if isinstance(kind, Polarity) else kind
-        values = {name: p.default for name, p in _parameters(family, process, kind.polarity).items()}
+        values = {name: p.default for name, p in _parameters(family, process, kind.polarity, tnom).items()}
         return cls(family, kind.polarity, process, tnom, values, flavour=kind.flavour)
 
     @property
@@ -38,7 +38,7 @@ class Card(OfType):
     @property
     def parameters(self) -> Mapping[str, Parameter]:
         """The family's table in SI numbers for this process and polarity."""
-        return _parameters(self.family, self.process, self.polarity)
+        return _parameters(self.family, self.process, self.polarity, self.tnom)
 
     def updated(self, values: Mapping[str, float]) -> "Card":
         """A copy with some values changed."""
@@ -94,5 +94,5 @@ class Card(OfType):
 
 
 @lru_cache(maxsize=64)
-def _parameters(family: Family, process: Process, polarity: Polarity) -> Mapping[str, Parameter]:
-    return {name: p.for_process(process, polarity) for name, p in family.parameters.items()}
+def _parameters(family: Family, process: Process, polarity: Polarity, tnom: float) -> Mapping[str, Parameter]:
+    return {name: p.for_process(process, polarity, tnom) for name, p in family.parameters.items()}

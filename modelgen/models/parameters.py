@@ -10,7 +10,9 @@ from pydantic import Field, PositiveFloat, model_validator
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.readers.settings import Strict
 
-Coverage = Literal["lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "gidl"]
+Coverage = Literal[
+    "lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "turn_on", "gidl"
+]
 """What the data must vary, or show, to determine a parameter."""
 
 Scale = Literal["tox", "vdd", "lmin", "wmin"]
@@ -68,8 +70,9 @@ class Parameter(Strict):
     """For such a parameter, the factor that matters."""
     per: dict[Scale, float] = {}
     """Powers of process scales: ``{tox = 2}`` multiplies default, bounds and scale by tox²."""
-    grows: dict[Scale, PositiveFloat] = {}
-    """``{vdd = 3.6}`` widens the bounds and the scale in proportion to a supply above 3.6 V."""
+    grows: dict[Scale | Literal["cold"], PositiveFloat] = {}
+    """``{vdd = 3.6}`` widens the bounds and the scale in proportion to a supply above 3.6 V.
+    ``cold`` stands for 300 K over the card's nominal temperature."""
     follows_depletion: bool = False
     """The default and the bounds move down by a depletion device's threshold."""
     at_bound: dict[Literal["low", "high"], str] = {}
@@ -91,12 +94,13 @@ class Parameter(Strict):
             raise ValueError("needs a scale, since its bounds do not keep it positive")
         return self
 
-    def for_process(self, process: Process, polarity: Polarity) -> "Parameter":
+    def for_process(self, process: Process, polarity: Polarity, tnom: float = 300.0) -> "Parameter":
         """The same parameter in SI numbers."""
         factor = math.prod(getattr(process, name) ** power for name, power in self.per.items())
         sign = polarity.sign if self.signed else 1
         default = self.pmos if polarity is Polarity.P and self.pmos is not None else self.default
-        growth = max([1.0, *(getattr(process, name) / usual for name, usual in self.grows.items())])
+        scales = vars(process) | {"cold": 300 / tnom}
+        growth = max([1.0, *(scales[name] / usual for name, usual in self.grows.items())])
         shift = process.depletion if self.follows_depletion else 0.0
         least, most = self.bounds
         bounds = (least / growth if least > 0 else least * growth, most * growth if most > 0 else most)

@@ -13,6 +13,7 @@ from modelgen.report.rf import comparison_section, law_blocks, velocity_plot
 from modelgen.report.rings import ring_plots, ring_table
 from modelgen.results.blocks import Block, Section, Table, Text
 from modelgen.results.capacitances import CapacitancePart
+from modelgen.results.conversion import BetweenPart
 from modelgen.results.laws import LawPart
 from modelgen.results.parts import IvPart, Part, QaPart, SpecPart
 from modelgen.results.rf import RefinementPart, RfAgreement, RfPart, ThreePortPart
@@ -23,6 +24,9 @@ from modelgen.verify.judging import SpecResult
 def part_sections(part: Part) -> list[Section]:
     lead = [Text(line) for line in part.summary]
     match part:
+        case BetweenPart():
+            found = comparison_sections([c for own in part.by_type.values() for c in own.comparisons])
+            return [Section("Sizes that were not fitted", [*lead, *found])]
         case IvPart():
             return comparison_sections([c for own in part.by_type.values() for c in own.comparisons])
         case CapacitancePart() if lead:

@@ -36,7 +36,7 @@ def square_law(device: Device, gamma: float = 0.4) -> SquareLaw | None:
 def _by_body_bias(device: Device) -> list[tuple[float, float, float]]:
     """Body bias, threshold and gain from the lowest drain bias at each body bias."""
     transfers = [c for c in device.curves if c.swept == "vg" and c.valid.sum() >= 4 and c.vd.min() > 0.005]
-    transfers = transfers or _transposed(device)
+    transfers = [c for c in transfers if not c.is_tied] or _transposed(device) or transfers
     lowest: dict[float, Curve] = {}
     for curve in sorted(transfers, key=lambda c: -c.vd.mean()):
         lowest[round(float(curve.vb[0]), 2)] = curve
