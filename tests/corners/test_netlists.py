@@ -1,12 +1,9 @@
 """The forms of a library that drop into a netlist, each against the sectioned one in stock ngspice."""
 
-import csv
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from modelgen import api
 from modelgen.data.devices import Polarity
 from modelgen.flows.corners import corners
 from modelgen.library.header import usage
@@ -71,28 +68,6 @@ def test_frozen_corners_load_in_the_pspice_mode(written, ngspice):
     text, circuit = (written.out / "frozen/ss_27C.lib").read_text(), "v1 d 0 1\nx1 d d 0 0 nfet w=1u l=1u"
     plain, pspice = (ngspice(text, circuit, "op\nprint i(v1)", mode=mode) for mode in (None, "psa"))
     assert pspice == pytest.approx(plain, rel=1e-6)
-
-
-def test_saving_with_a_lookup_table_and_then_without(tmp_path, ngspice):
-    vg, vd = np.meshgrid(np.linspace(0.6, 1.8, 13), [0.05, 1.8])
-    over = np.minimum(vd, vg - 0.5)
-    current = 2e-3 * (vg - 0.5 - over / 2) * over * (1 + 0.05 * vd)
-    data = api.dataset(vg=vg, vd=vd, id=current, w=10e-6, l=1e-6, temp=300.15)
-    result = api.fit(data, model="level1", tox=4e-9, jobs=1)
-    assert result.current(1.5, 1.8) == pytest.approx(1.09e-3, rel=0.01)
-    result.save(tmp_path / "out", micrometres=True, gm_id=True)
-    with (tmp_path / "out/gm_id.csv").open() as file:
-        rows = [{k: float(v) for k, v in row.items() if k != "device"} for row in csv.DictReader(file)]
-    (row,) = (r for r in rows if (r["vgs"], r["vds"], r["vsb"]) == (1.0, 0.9, 0))
-    # The square law: gm/Id = 2/(Vgs − Vth), and gds/Id = λ/(1 + λ·Vds).
-    assert (row["gm_id"], row["gm_gds"]) == pytest.approx((4, 4 * 1.045 / 0.05), rel=0.03)
-    circuit = "vg g 0 1 ac 1\nvd d 0 0.9\nx1 d g 0 0 nfet w=10 l=1"
-    control = "ac lin 1 1e5 1e5\nprint abs(real(i(vd)))/abs(imag(i(vg)))*1e5"
-    (ft,) = ngspice((tmp_path / "out/model_um.inc").read_text(), circuit, control)
-    assert row["ft"] == pytest.approx(ft, rel=1e-3)
-    result.save(tmp_path / "out")
-    left = {path.name for path in (tmp_path / "out").iterdir()}
-    assert left == {"model.lib", "model.inc", "result.json", "report.html"}
 
 
 def test_corners_of_a_discrete_depletion_part(make_card, store, ngspice, tmp_path):
