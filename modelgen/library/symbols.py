@@ -21,6 +21,8 @@ SIZES = frozenset(["w", "l", "m", "ad", "as", "pd", "ps"])
 
 _PINS = ("d|drain", "g|gate", "s|source|src", "b|bulk|body|sub|substrate")
 _FINGERS = ("nf", "ng", "nfing", "fingers")
+_DIFFUSION = 0.5e-6
+"""The length of a drain whose size nobody gave."""
 _EDGE = 1e-9
 """ngspice takes a size this near to a bin's edge to be on it."""
 
@@ -39,6 +41,8 @@ class ForeignSymbol(Symbol):
     multiplies: bool = True
     """``m`` reaches every element. ngspice passes over subcircuits and sources, and overrides their own m."""
     file: Path | None = None
+    needs_junctions: bool = False
+    """It has diodes of its own, which are singular with the default areas of zero."""
     card_names: frozenset[str] = frozenset()
     """ngspice takes a node of one of these names for the card."""
 
@@ -49,6 +53,9 @@ class ForeignSymbol(Symbol):
             alias = f"tie{label}_{clash}"
             renamed = " ".join(alias if name == clash else name for name in names)
             return f"v{alias} {clash} {alias} 0\n{self.instance(label, renamed, geometry)}"
+        if self.needs_junctions and geometry.ad is None:
+            area, perimeter = geometry.w * _DIFFUSION, 2 * (geometry.w + _DIFFUSION)
+            geometry = replace(geometry, ad=area, as_=area, pd=perimeter, ps=perimeter)
         outer = [names[pin] for pin in self.pins]
         line = Symbol.instance(symbol, label, " ".join(outer), geometry)
         copies = re.search(r" m=(\S+)", line)
@@ -117,6 +124,8 @@ def subcircuit_symbol(symbol: ForeignSymbol, subcircuit: Definition) -> ForeignS
         symbol,
         parameters=frozenset(["m", *(SIZES & own if is_sized(subcircuit) else ()), *["nf"] * bool(fingers)]),
         fingers=fingers or "nf",
+        needs_junctions=subcircuit.number("ad") == 0
+        and any(line.kind == "d" and line.uses & {"ad", "as"} for line in subcircuit.body),
         pins=tuple(named_pins(subcircuit) or (min(k, 3) for k in range(count))),
         multiplies="m" in own
         or all(

@@ -126,7 +126,7 @@ class Pool:
     def require(self, jobs: Sequence[Job], what: str = "the circuit") -> list[Output]:
         """Like ``run``, for jobs that the caller cannot do without."""
         outputs = []
-        for result in self.run(jobs):
+        for result in self._run(jobs, until_failure=True):
             if isinstance(result, Failure):
                 raise SimulatorError(f"ngspice could not simulate {what}: {result.reason}")
             outputs.append(result)
@@ -134,16 +134,23 @@ class Pool:
 
     def run(self, jobs: Sequence[Job]) -> list[Output | Failure]:
         """One result a job, in order."""
+        return self._run(jobs, until_failure=False)
+
+    def _run(self, jobs: Sequence[Job], until_failure: bool) -> list[Output | Failure]:
+        """A model that does not converge may spin for a minute a job, so the first failure can end the run."""
         jobs = [replace(job, library=for_circuit(job.library, job.circuit)) for job in jobs]
         waiting: dict[str, deque[int]] = {}
         for index, job in enumerate(jobs):
             waiting.setdefault(job.circuit, deque()).append(index)
         results: dict[int, Output | Failure] = {}
         attempts = [0] * len(jobs)
+        wanted = len(jobs)
         try:
-            while len(results) < len(jobs):
+            while len(results) < wanted:
                 self._dispatch(jobs, waiting)
                 for index, result in self._collect():
+                    if index >= wanted:
+                        continue
                     attempts[index] += 1
                     doubtful = result is None or (isinstance(result, Failure) and result.reused)
                     if doubtful and attempts[index] < _ATTEMPTS:
@@ -151,11 +158,16 @@ class Pool:
                         waiting.setdefault(jobs[index].circuit, deque()).append(index)
                     else:
                         results[index] = result or Failure("ngspice crashed")
+                        if until_failure and isinstance(results[index], Failure):
+                            wanted = index + 1
+                            results = {k: earlier for k, earlier in results.items() if k < wanted}
+                            left = {c: deque(k for k in own if k < wanted) for c, own in waiting.items()}
+                            waiting = {circuit: own for circuit, own in left.items() if own}
         finally:
             # After an interruption, an answer still on its way must not be taken for the next run's.
             for worker in [w for w in self._workers if w.index is not None]:
                 self._replace(worker)
-        return [results[index] for index in range(len(jobs))]
+        return [results[index] for index in range(wanted)]
 
     def _dispatch(self, jobs: Sequence[Job], waiting: dict[str, deque[int]]) -> None:
         for worker in sorted(self._workers, key=lambda w: w.circuit not in waiting):

@@ -55,6 +55,13 @@ def kill_at_gate(pool, gate, then_open):
         psutil.Process(pool.pids[0]).kill()
 
 
+def test_a_required_run_stops_at_its_first_failure(pool):
+    good, bad = Job("", "v1 a 0 1\nr1 a 0 1", (SWEEP,)), Job("", "v1 a 0 1\nx1 a 0 absent", (SWEEP,))
+    with pytest.raises(SimulatorError, match="absent"):
+        pool.require([good, bad, Job("", "v1 a 0 1\nv2 a 0 2", (SWEEP,))])
+    assert len(pool.require([good, good])) == 2
+
+
 def test_results_come_in_the_order_of_the_jobs():
     values = [7, 3, 7, 11, 3, 3, 5, 7]
     with Pool(2) as pool:

@@ -63,6 +63,13 @@ def test_a_card_may_be_named_like_a_node_of_the_bench(name, pool, tmp_path, plai
     assert currents(pool, Library.read(saved(tmp_path, card(name)))) == pytest.approx(plain)
 
 
+def test_a_device_with_diodes_of_its_own_gets_junction_areas(pool, tmp_path, plain):
+    body = "m1 d g s b nch w={w} l={l}\nd1 b d well area={ad*1e12}\n.model well d is=1e-18 rs=100\n"
+    library = Library.read(saved(tmp_path, f".subckt fet d g s b w=1u l=1u ad=0\n{body}.ends\n{card()}"))
+    assert "ad=2e-12" in library.transistor(Polarity.N).symbol.instance("1", "d g s b", SIZE)
+    assert currents(pool, library) == pytest.approx(plain, rel=1e-5)
+
+
 def test_the_typical_section_is_the_one_that_the_others_extend(tmp_path):
     path = saved(tmp_path, sections(mos_tt_stat=card(), mos_tt=card(), mos_ss=card()))
     assert Library.read(path).section == "mos_tt"
