@@ -137,7 +137,7 @@ class Pool:
         return self._run(jobs, until_failure=False)
 
     def _run(self, jobs: Sequence[Job], until_failure: bool) -> list[Output | Failure]:
-        """A model that does not converge may spin for a minute a job, so the first failure can end the run."""
+        """A model that does not converge may spin for a minute a job, so a failure can end the run."""
         jobs = [replace(job, library=for_circuit(job.library, job.circuit)) for job in jobs]
         waiting: dict[str, deque[int]] = {}
         for index, job in enumerate(jobs):

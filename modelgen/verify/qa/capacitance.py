@@ -1,6 +1,6 @@
 """The rule on kinks in C-V curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,11 +16,13 @@ from modelgen.spice.witness import Probe, Witness
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.curves import VD, VG, Swept
 from modelgen.verify.qa.grid import Grid
-from modelgen.verify.qa.rules import Finding
+from modelgen.verify.qa.rules import Finding, tolerated
 
 _POINTS = 61
 _FINE_POINTS = 19
 _ZOOMS = 2
+_WORTH_A_ZOOM = 0.25
+"""Of the limit. A step shows its whole height in any sweep, less what the bend around it hides."""
 _SUSPECTS_A_CURVE = 2
 """The step into inversion is always one of them."""
 _NAMES = {("g", "dsb"): "Cgg", ("g", "d"): "Cdg", ("b", "d"): "Cdb"}
@@ -28,17 +30,26 @@ _DIFFUSION = 2.5
 """The length of a drain, in shortest channel lengths."""
 
 
-def capacitance_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
+def capacitance_findings(
+    pool: Pool, dut: Dut, grid: Grid, limits: Mapping[str, float | None] | None = None
+) -> Iterator[Finding]:
     """Each curve's largest steps are swept again ever more finely; only a kink keeps its height."""
     sweeps = list(_sweeps(dut, grid))
     curves = simulate_cv(pool, dut, sweeps)
     largest: dict[Geometry, float] = {}
     for sweep, curve in zip(sweeps, curves, strict=True):
         largest[sweep.geometry] = max(largest.get(sweep.geometry, 1e-20), np.abs(curve).max())
+    settled: list[tuple[CvSweep, Floats]] = []
+    least = _WORTH_A_ZOOM * tolerated("cv_kink", limits) / 100
     for count in (_SUSPECTS_A_CURVE, *[1] * (_ZOOMS - 1)):
-        sweeps = [fine for pair in zip(sweeps, curves, strict=True) for fine in _zoomed(*pair, count)]
-        curves = simulate_cv(pool, dut, sweeps)
-    for sweep, curve in zip(sweeps, curves, strict=True):
+        zooms = [
+            list(_zoomed(s, c, count, least * largest[s.geometry]))
+            for s, c in zip(sweeps, curves, strict=True)
+        ]
+        settled += [(s, c) for s, c, fine in zip(sweeps, curves, zooms, strict=True) if not fine]
+        sweeps = [sweep for fine in zooms for sweep in fine]
+        curves = simulate_cv(pool, dut, sweeps) if sweeps else []
+    for sweep, curve in (*settled, *zip(sweeps, curves, strict=True)):
         name, column = _NAMES[sweep.high, sweep.low], VG if np.ptp(sweep.bias[:, VG]) else VD
         steps = 100 * shapes.step(curve) / largest[sweep.geometry]
         swept = Swept(sweep.geometry, sweep.temp, column, sweep.bias, curve, dut)
@@ -69,7 +80,8 @@ def _sweeps(dut: Dut, grid: Grid) -> Iterator[CvSweep]:
         yield CvSweep(size, temp, "b", "d", bias(drains, grid.gate(0), 0))
 
 
-def _zoomed(sweep: CvSweep, curve: Floats, count: int) -> Iterator[CvSweep]:
-    for k in shapes.highest(shapes.step(curve), count):
+def _zoomed(sweep: CvSweep, curve: Floats, count: int, least: float) -> Iterator[CvSweep]:
+    steps = shapes.step(curve)
+    for k in (k for k in shapes.highest(steps, count) if steps[k] > least):
         ends = sweep.bias[max(k - 1, 0)], sweep.bias[min(k + 2, len(curve) - 1)]
         yield replace(sweep, bias=np.linspace(*ends, _FINE_POINTS))

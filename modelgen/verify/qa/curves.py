@@ -1,7 +1,7 @@
 """Rules on the shape of transfer and output curves."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -17,7 +17,7 @@ from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Probe, Witness
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.grid import Grid, place
-from modelgen.verify.qa.rules import Evidence, Finding
+from modelgen.verify.qa.rules import Evidence, Finding, tolerated
 
 VD, VG = 0, 1
 """Columns of a bias."""
@@ -28,6 +28,8 @@ _STEPS_IN_KT = 6
 """A fine sweep is _ZOOM times finer, and has at least this many steps in kT/q."""
 _SUSPECTS_A_CURVE = 3
 _SUSPICIOUS = 0.02
+_WORTH_A_ZOOM = 0.2
+"""Of the limit. A kink between two samples shows at least a quarter of its height in the coarse sweep."""
 _RESOLVED = 1e-11
 """Amperes. Smaller currents are within the solver's tolerance."""
 _SLOPE_FLOOR = 1e-2
@@ -109,7 +111,9 @@ class Swept:
         return np.linspace(self.bias[first], self.bias[last], max(_ZOOM * (last - first), int(thermal)) + 1)
 
 
-def curve_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
+def curve_findings(
+    pool: Pool, dut: Dut, grid: Grid, limits: Mapping[str, float | None] | None = None
+) -> Iterator[Finding]:
     """Monotonic currents, positive gds, no kinks, and a physical gm/Id."""
     gates, drains = np.linspace(*grid.gates, _POINTS), np.linspace(0, grid.vmax, _POINTS)
     transfer = [bias(vd, gates, vb) for vb in grid.bodies for vd in (LINEAR_VD, grid.vmax)]
@@ -122,8 +126,8 @@ def curve_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     ]
     for curve in curves:
         yield from _transfer(curve) if curve.column == VG else _output(curve)
-    yield from _kinks(pool, dut, [c for c in curves if c.column == VG], "gm")
-    yield from _kinks(pool, dut, [c for c in curves if c.column == VD], "gds")
+    yield from _kinks(pool, dut, [c for c in curves if c.column == VG], "gm", tolerated("gm_kink", limits))
+    yield from _kinks(pool, dut, [c for c in curves if c.column == VD], "gds", tolerated("gds_kink", limits))
 
 
 def _transfer(curve: Swept) -> Iterator[Finding]:
@@ -207,24 +211,30 @@ def _slope_floor(curve: Swept) -> Floats:
     return _SLOPE_FLOOR * np.abs(curve.y) + _LEAST_SLOPE
 
 
-def _kinks(pool: Pool, dut: Dut, curves: Sequence[Swept], name: str) -> Iterator[Finding]:
+def _kinks(pool: Pool, dut: Dut, curves: Sequence[Swept], name: str, limit: float) -> Iterator[Finding]:
     """A bend that is merely sharp flattens when it is swept again more finely; a kink does not."""
-    suspects = [(curve, [curve.around(k) for k in _suspects(curve)]) for curve in curves]
+    suspects = []
+    for curve in curves:
+        steps = _logarithmic_steps(curve)
+        if 100 * steps.max() > _WORTH_A_ZOOM * limit:
+            first, *others = shapes.highest(steps, _SUSPECTS_A_CURVE)
+            samples = [first, *(k for k in others if steps[k] > _SUSPICIOUS)]
+            suspects.append((curve, [curve.around(k) for k in samples]))
+        else:
+            yield curve.finding(f"{name}_kink", 100 * steps, f"{name} (S)", curve.slope)
     # One entry a device, so that its fine sweeps share an instance.
     devices = itertools.groupby(suspects, key=lambda pair: (pair[0].geometry, pair[0].temp))
     sweeps = [Sweeps(*where, [points for _, fine in own for points in fine]) for where, own in devices]
-    currents = itertools.chain.from_iterable(simulate_dc(pool, dut, sweeps))
+    currents = itertools.chain.from_iterable(simulate_dc(pool, dut, sweeps) if sweeps else ())
     for curve, fine in suspects:
         zoomed = [replace(curve, bias=points, y=next(currents)) for points in fine]
         yield max((_slope_step(part, name) for part in zoomed), key=lambda finding: finding.value)
 
 
-def _suspects(curve: Swept) -> list[int]:
-    """The largest steps in the slope's logarithm, on which the subthreshold exponential is straight."""
+def _logarithmic_steps(curve: Swept) -> Floats:
+    """The steps in the slope's logarithm, on which the subthreshold exponential is straight."""
     floor = _slope_floor(curve)
-    steps = shapes.step((np.arcsinh(curve.slope / floor) + np.log(floor))[:-1])
-    first, *others = shapes.highest(steps, _SUSPECTS_A_CURVE)
-    return [first, *(k for k in others if steps[k] > _SUSPICIOUS)]
+    return shapes.step((np.arcsinh(curve.slope / floor) + np.log(floor))[:-1])
 
 
 def _slope_step(curve: Swept, name: str) -> Finding:

@@ -95,6 +95,12 @@ _CLEARLY_NEGATIVE = 0.01
 """In 1/V: a gds/Id this far below zero ranks with a figure at twice its limit."""
 
 
+def tolerated(rule: str, limits: Mapping[str, float | None] | None) -> float:
+    """A rule's limit. One that is only reported is measured as if it had its default."""
+    limit = (limits or {}).get(rule)
+    return (RULES[rule].limit or 0.0) if limit is None else limit
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """The curve on which something was found."""

@@ -87,9 +87,9 @@ def _groups(
     dut, channel, grid, drawn = device.dut, channel_of(device.dut), device.grid, device.drawn
     corners = {name: channel_of(own) for name, own in device.corners.items()}
     groups: dict[str, Callable[[], Iterator[Finding]]] = {
-        "I-V": partial(curve_findings, pool, channel, grid),
+        "I-V": partial(curve_findings, pool, channel, grid, limits),
         "symmetry": partial(symmetry_findings, pool, dut, grid),
-        "C-V": partial(capacitance_findings, pool, channel, grid),
+        "C-V": partial(capacitance_findings, pool, channel, grid, limits),
         "trend": partial(trend_findings, pool, channel, grid, limits),
         "corner": partial(corner_findings, pool, corners, grid),
         "bin": partial(bin_findings, pool, channel, grid, device.bins),

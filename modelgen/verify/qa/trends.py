@@ -16,7 +16,7 @@ from modelgen.spice.witness import Witness
 from modelgen.verify.qa import shapes
 from modelgen.verify.qa.figures import FIGURES, Places, key_figures, probe, terms
 from modelgen.verify.qa.grid import Grid, place, spread
-from modelgen.verify.qa.rules import BINS, RULES, Evidence, Finding
+from modelgen.verify.qa.rules import BINS, Evidence, Finding, tolerated
 
 _SIZES = 29
 _TEMPERATURES = 9
@@ -60,9 +60,7 @@ def trend_findings(
         for figure, values in zip(FIGURES, rows.T, strict=True)
         if len(known := np.flatnonzero(np.isfinite(values)).tolist()) > 3
     ]
-    # A rule that is only reported is still given as it would be judged.
-    tolerated = {name: (limits or {}).get(name) or rule.limit or 0.0 for name, rule in RULES.items()}
-    for line, finest in zip(lines, _steps(pool, dut, grid, lines, tolerated), strict=True):
+    for line, finest in zip(lines, _steps(pool, dut, grid, lines, limits), strict=True):
         yield max(_faults(dut, grid, line, finest), key=lambda finding: finding.value)
 
 
@@ -92,7 +90,7 @@ def _simulated(pool: Pool, dut: Dut, grid: Grid, paths: Sequence[tuple[str, Plac
 
 
 def _steps(
-    pool: Pool, dut: Dut, grid: Grid, lines: Sequence[_Line], limits: Mapping[str, float]
+    pool: Pool, dut: Dut, grid: Grid, lines: Sequence[_Line], limits: Mapping[str, float | None] | None
 ) -> list[list[tuple[_Line, int]]]:
     """Each line's largest steps, as they are in the finest sweep. A steep bend flattens; a step does not."""
     found = [
@@ -103,7 +101,7 @@ def _steps(
             (own, n, line, line.around(k))
             for own in found
             for n, (line, k) in enumerate(own)
-            if shapes.step(line.values)[k] > limits[line.rule]
+            if shapes.step(line.values)[k] > tolerated(line.rule, limits)
         ]
         paths = [(line.axis, [at for at in path if dut.symbol.holds(at[0])]) for *_, line, path in suspects]
         for (own, n, line, path), rows in zip(suspects, _simulated(pool, dut, grid, paths), strict=True):
