@@ -54,8 +54,9 @@ vb b 0 0
 set appendwrite numdgt=12 num_threads=1
 """
     (folder / "id.txt").unlink(missing_ok=True)
-    (folder / "stock.cir").write_text(deck + "\n".join(steps) + "\nquit\n.endc\n.end\n")
-    subprocess.run(["ngspice", "-n", "-b", "stock.cir"], cwd=folder, check=True, capture_output=True)
+    # No quit, on which Debian's ngspice 46 crashes; without it ngspice 39 exits with status 1.
+    (folder / "stock.cir").write_text(deck + "\n".join(steps) + "\n.endc\n.end\n")
+    subprocess.run(["ngspice", "-n", "-b", "stock.cir"], cwd=folder, check=False, capture_output=True)
     return np.loadtxt(folder / "id.txt", ndmin=2)[:, 1]
 
 
