@@ -119,6 +119,12 @@ class Deck:
                     return name, corner
         return None
 
+    def mentions(self, name: str) -> bool:
+        """Whether any section of the files read so far has this word."""
+        word = re.compile(rf"(?<![\w.]){re.escape(name)}\b")
+        texts = (s.text for file in self._files.values() for part in file.parts.values() for s in part)
+        return any(name in text and word.search(text) for text in texts)
+
     def own_statements(self, section: str) -> list[Statement]:
         """Those that stand in a section itself, without what it includes."""
         return self._file(self.path).parts[section]

@@ -66,10 +66,8 @@ class Library:
 
     def _refuse_unused(self) -> None:
         """A misspelt switch would otherwise change nothing, in silence."""
-        texts = [line.source for item in self.definitions.items for line in item.walk() if line.source.line]
         for name in self.params:
-            use = re.compile(rf"(?<![\w.]){name}\b(?! ?=[^=])")
-            if not any(name in source.text and use.search(source.text) for source in texts):
+            if not self.deck.mentions(name):
                 known = [d.name for d in self.definitions.items if d.kind == ".param" and d.name != name]
                 hint = "".join(f"; did you mean {n}?" for n in difflib.get_close_matches(name, known, 1))
                 raise InputError(

@@ -47,11 +47,11 @@ def plain(pool, tmp_path):
 
 def test_an_included_file_and_a_parameter_supply_what_a_kit_leaves_open(pool, tmp_path, plain):
     kit, switches = saved(tmp_path, SHIFTED), saved(tmp_path, ".param shift=0.1\n", "switches.inc")
-    wrong = saved(tmp_path, ".param shift=0.3\n", "wrong.inc")
+    wrong = saved(tmp_path, ".param shift=0.3 for_other_sections=1\n", "wrong.inc")
     for options in (
         {"include": [switches]},
         {"params": {"SHIFT": "100m"}},
-        {"include": [wrong], "params": {"shift": 0.1}},
+        {"include": [wrong], "params": {"shift": 0.1, "for_other_sections": 0}},
     ):
         assert currents(pool, Library.read(kit, **options)) == pytest.approx(plain)
     with pytest.raises(InputError, match="uses the parameter shfit; did you mean shift"):
