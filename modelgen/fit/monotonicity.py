@@ -6,13 +6,14 @@ simulated too. They cost nothing while their currents are in order.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
+from modelgen.fit.shapes import LEAST_CURRENT, shape_violations
 from modelgen.library.dut import Dut
 from modelgen.library.writer import card_symbol
 from modelgen.metrics.conditions import LINEAR_VD
@@ -38,7 +39,8 @@ class Monotonicity:
     observations = 0
     dc_only = True
 
-    def __init__(self, card: Card, temps: Sequence[float]) -> None:
+    def __init__(self, card: Card, temps: Sequence[float], sweeps: Sequence[Sweeps] = ()) -> None:
+        """The shape of the gate ``sweeps`` is kept sound too; see ``shapes``."""
         chains = [(temp, chain) for temp in temps for chain in _chains(card.process)]
         places: dict[tuple[Geometry, float], list[_Bias]] = {}
         for temp, chain in chains:
@@ -48,12 +50,18 @@ class Monotonicity:
         column = {
             key: k for k, key in enumerate((*p, bias) for p, biases in places.items() for bias in biases)
         }
-        identity = sparse.eye_array(len(column), format="csr")
+        identity = sparse.eye_array(
+            len(column), len(column) + sum(len(s.curves[0]) for s in sweeps), format="csr"
+        )
         runs = [identity[[column[geometry, temp, bias] for geometry, bias in c]] for temp, c in chains]
         self._falls = _GAIN * sparse.vstack([run[:-1] - run[1:] for run in runs], format="csr")
-        self._floor = _NEGLIGIBLE * np.array([geometry.squares for geometry, _, _ in column])
-        self._bench = DcBench(card_symbol(card), [Sweeps(*p, [np.array(b)]) for p, b in places.items()])
-        self.groups = [Group(len(biases), geometry) for (geometry, _), biases in places.items()]
+        ends = len(column) + np.cumsum([0, *(len(sweep.curves[0]) for sweep in sweeps)])
+        self._sweeps = [slice(start, end) for start, end in pairwise(ends)]
+        self._floor = np.full(ends[-1], LEAST_CURRENT)
+        self._floor[: len(column)] = [_NEGLIGIBLE * geometry.squares for geometry, _, _ in column]
+        simulated = [*(Sweeps(*place, [np.array(biases)]) for place, biases in places.items()), *sweeps]
+        self._bench = DcBench(card_symbol(card), simulated)
+        self.groups = [Group(len(sweep.curves[0]), sweep.geometry) for sweep in simulated]
 
     def jobs(self, dut: Dut) -> list[Job]:
         return self._bench.jobs(dut)
@@ -66,7 +74,12 @@ class Monotonicity:
         """By how much each broken inequality is broken, and the derivatives of that by ``levels``."""
         falls = self._falls @ levels
         broken = np.flatnonzero(falls > 1e-4)
-        return falls[broken], self._falls[broken].toarray()
+        values, slopes = [*falls[broken]], [self._falls[broken].toarray()]
+        for sweep in self._sweeps:
+            for value, slope in shape_violations(levels[sweep]):
+                values.append(value)
+                slopes.append(np.pad(slope, (sweep.start, len(levels) - sweep.stop))[None])
+        return np.array(values), np.vstack(slopes)
 
 
 def _chains(process: Process) -> Iterator[list[tuple[Geometry, _Bias]]]:

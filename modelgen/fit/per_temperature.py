@@ -10,17 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from modelgen.data.dataset import Dataset
-from modelgen.errors import SimulatorError
 from modelgen.fit.coverage import coverage
 from modelgen.fit.outcome import CardFit
 from modelgen.fit.seeds import carried_to, seed_card
 from modelgen.fit.stages import Fitter
-from modelgen.metrics.conditions import is_at, nominal_temperature
+from modelgen.metrics.conditions import CRYOGENIC, is_at, nominal_temperature
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
 
-CRYOGENIC = 200.0
-"""Below this temperature, in kelvin, laws that are linear in T no longer follow a transistor."""
+_FAR = 2.0
+"""A card is no start for a temperature that differs from its own by this factor."""
 _NEAR_SIZE = 1.3
 
 
@@ -48,23 +47,25 @@ def fit_each_temperature(
         temps.append(nominal_temperature(left))
     fits: list[CardFit] = []
     seeds: dict[float, Card] = {}
+    scalable: dict[float, tuple[bool, bool]] = {}
     for temp in sorted(temps, key=lambda t: abs(t - nominal.tnom)):
         own = at_temperature(data, temp)
         # What was measured at the nominal temperature alone, such as capacitance, holds for every card.
         seeding = replace(own, capacitances=data.capacitances, diodes=data.diodes)
         seeds[temp] = seed_card(Card.default(nominal.family, nominal.type, nominal.process, temp), seeding)
         named = [stage.changed(name=f"{stage.name} at {temp:.4g} K") for stage in stages]
-        if not fits:
-            fits.append(fitter.run(named, own, nominal))
-            continue
-        neighbour = min((fit.card for fit in fits), key=lambda card: abs(card.tnom - temp))
-        start = carried_to(neighbour, temp) or _moved(neighbour, seeds[neighbour.tnom], seeds[temp])
         found = coverage(own.devices, temp)
-        few = min(found["lengths"], found["widths"]) < 2
-        try:
-            fits.append(replace(fitter, inherits_sizes=few).run(named, own, start))
-        except SimulatorError:  # The neighbour's card does not run at this temperature.
-            fits.append(fitter.run(named, own, seeds[temp]))
+        scalable[temp] = found["lengths"] > 1, found["widths"] > 1
+        # Size terms that these devices cannot fit again would be wrong beside the refitted parameters.
+        near = (
+            fit.card
+            for fit in fits
+            if scalable[fit.card.tnom] == scalable[temp] and 1 / _FAR < temp / fit.card.tnom < _FAR
+        )
+        start = seeds[temp] if fits else nominal
+        if neighbour := min(near, key=lambda card: abs(card.tnom - temp), default=None):
+            start = carried_to(neighbour, temp) or _moved(neighbour, seeds[neighbour.tnom], seeds[temp])
+        fits.append(fitter.run(named, own, start))
     return fits
 
 

@@ -8,15 +8,16 @@ from modelgen.data.dataset import Dataset
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import coverage
-from modelgen.fit.held_terms import bounds_with_held_terms
 from modelgen.fit.laws import Bounds, fit_both_laws
 from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import Estimate, optimise
 from modelgen.fit.outcome import CardFit, StageRecord
+from modelgen.fit.shapes import has_wide_swing, misshapen_sweeps
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
 from modelgen.models.recipe import Stage
 from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws
+from modelgen.spice.dc import Sweeps
 from modelgen.spice.pool import Pool
 from modelgen.targets.kinds import build_targets
 from modelgen.targets.selection import select
@@ -26,6 +27,7 @@ Progress = Callable[[str, int, int, float], None]
 
 _BEYOND = 0.05
 """How far the monotonicity penalty looks past the measured temperatures, as a fraction of kelvin."""
+_SHAPE_ROUNDS, _SHAPE_ITERATIONS = 3, 10
 _TERM_NEEDS: Mapping[str, Mapping[Coverage, int]] = {
     "l": {"lengths": 2},
     "w": {"widths": 2},
@@ -44,8 +46,6 @@ class Fitter:
     vsat_law: VsatLaw | None = None
     """The law to keep, of the two that are fitted; by default the data decide."""
     checkpoints: Checkpoints | None = None
-    inherits_sizes: bool = False
-    """The card has size terms from other data, and these data have too few sizes to fit them again."""
 
     def run(self, stages: Sequence[Stage], data: Dataset, start: Card, fit: CardFit | None = None) -> CardFit:
         """Fit ``start`` to ``data``, or go on from ``fit``. What the data leave open stays near ``start``."""
@@ -67,22 +67,21 @@ class Fitter:
         return fit
 
     def _stage(self, stage: Stage, data: Dataset, start: Card, fit: CardFit) -> CardFit:
-        def solve(stage: Stage, fit: CardFit, bounds: Bounds) -> CardFit:
+        def solve(stage: Stage, fit: CardFit, bounds: Bounds, sweeps: Sequence[Sweeps] = ()) -> CardFit:
             free = free_parameters(stage, data, fit.card, self.constraints.fix)
             targets = build_targets(stage, data, fit.card) if free else []
             if not targets:
                 return replace(fit, stages=(*fit.stages, StageRecord(stage.name)))
-            held = bounds_with_held_terms(fit.card, free) if self.inherits_sizes else {}
             best = optimise(
                 fit.card,
                 free,
                 targets,
                 self.pool,
                 iterations=stage.iterations,
-                bounds={**held, **bounds, **self.constraints.bound},
+                bounds={**bounds, **self.constraints.bound},
                 start=self.constraints.apply(start),
                 regularisation=stage.regularisation,
-                monotonicity=_monotonicity(stage, data, fit.card),
+                monotonicity=_monotonicity(stage, data, fit.card, sweeps),
                 on_iteration=partial(self._report, f"{start.type.title} {stage.name}", stage.iterations),
             )
             effort = best.iterations, best.evaluations, best.failures
@@ -101,7 +100,18 @@ class Fitter:
         if has_vsat_laws(fit.card) and all(map(frees, LAW_PARAMETERS)):
             hottest = max(data.temperatures, default=fit.card.tnom)
             return fit_both_laws(solve, stage, fit, hottest, self.constraints.fix, self.vsat_law)
-        return solve(stage, fit, {})
+        fit = solve(stage, fit, {})
+        if stage.monotonic and stage.temperatures == "nominal" and has_wide_swing(fit.card):
+            sweeps: list[Sweeps] = []
+            again = stage.changed(
+                name=f"{stage.name}, shape", iterations=min(stage.iterations, _SHAPE_ITERATIONS)
+            )
+            for _ in range(_SHAPE_ROUNDS if fit.stages[-1].iterations else 0):
+                if not (found := misshapen_sweeps(self.pool, fit.card, [d.geometry for d in data.devices])):
+                    break
+                sweeps += found
+                fit = solve(again, fit, {}, sweeps)
+        return fit
 
     def _report(self, title: str, most: int, iteration: int, cost: float) -> None:
         if self.progress:
@@ -133,11 +143,11 @@ def free_parameters(stage: Stage, data: Dataset, card: Card, fixed: Collection[s
     return list(filter(is_free, [*stage.free, *stage.sized, *with_terms]))
 
 
-def _monotonicity(stage: Stage, data: Dataset, card: Card) -> Monotonicity | None:
+def _monotonicity(stage: Stage, data: Dataset, card: Card, sweeps: Sequence[Sweeps]) -> Monotonicity | None:
     temps = [card.tnom, *data.temperatures]
     beyond = [(1 - _BEYOND) * min(temps), (1 + _BEYOND) * max(temps)]
     return (
-        Monotonicity(card, [card.tnom] if stage.temperatures == "nominal" else beyond)
+        Monotonicity(card, [card.tnom] if stage.temperatures == "nominal" else beyond, sweeps)
         if stage.monotonic
         else None
     )

@@ -16,6 +16,7 @@ from modelgen.library.header import describe_card, usage
 from modelgen.library.writer import card_dut, device_text, library_text, section_name, written_dut
 from modelgen.metrics.conditions import SATURATED_VD
 from modelgen.metrics.networks import bias_row, common_bias
+from modelgen.models.card import Card
 from modelgen.results.fit import FittedCard
 from modelgen.results.laws import LawComparison, LawPart
 from modelgen.results.parts import Part
@@ -43,6 +44,15 @@ class _Entry:
     def temperatures(self) -> list[float]:
         return sorted({device.temp for device in self.devices}) or [self.fit.card.tnom]
 
+    @property
+    def as_measured(self) -> Card:
+        """The card, with the range of sizes that it was fitted to. Other temperatures may have had more."""
+        card, sizes = self.fit.card, [device.geometry for device in self.devices]
+        if card.family.is_rf or not sizes:
+            return card
+        l, w = sizes[0].l, sizes[0].finger
+        return replace(card, process=replace(card.process, lmin=l, lmax=l, wmin=w, wmax=w).including(sizes))
+
 
 class FittedLibrary:
     """``tt`` has the nominal card of each subcircuit. Each temperature that has cards of its own gets a
@@ -66,7 +76,9 @@ class FittedLibrary:
                 )
 
     def text(self, remarks: Sequence[str]) -> str:
-        cards = [line for e in self._entries for line in describe_card(e.fit.card, e.section, e.temperatures)]
+        cards = [
+            line for e in self._entries for line in describe_card(e.as_measured, e.section, e.temperatures)
+        ]
         return library_text(self._texts, [*remarks, *usage(self._entries[0].fit.card), *cards])
 
     def cards(self, pool: Pool, floor: float | None) -> list[FittedCard]:
@@ -106,7 +118,7 @@ class FittedLibrary:
 
     def _qa_device(self, entry: _Entry) -> QaDevice:
         grid, label = (
-            Grid.around(entry.fit.card.process, entry.temperatures),
+            Grid.around(entry.as_measured.process, entry.temperatures),
             entry.section * (len(self._texts) > 1),
         )
         return QaDevice(entry.dut, grid, label, measured=[(d.geometry, d.temp) for d in entry.devices])

@@ -19,6 +19,8 @@ LINEAR_VD = 0.05
 SATURATED_VD = 0.3
 """fT and the carrier velocity count from this drain voltage up."""
 SAME_TEMPERATURE = 3.0
+CRYOGENIC = 200.0
+"""Below this temperature, in kelvin, laws that are linear in T no longer follow a transistor."""
 
 
 def is_zero(voltage: float | Floats) -> Mask:

@@ -1,0 +1,87 @@
+"""Dips in gm and gm/Id, which a card with a wide swing easily gets at its threshold.
+
+In the cold, and under a thick oxide, the swing is far above kT/q. BSIM's current then steepens again while
+it is still in moderate inversion, unless its parameters are chosen against that. Such a card is swept finely
+after its fit, and is fitted further with a penalty on the sweeps that have a dip.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from modelgen.arrays import Floats
+from modelgen.data.devices import Geometry
+from modelgen.library.writer import card_dut, card_symbol
+from modelgen.metrics.conditions import CRYOGENIC, LINEAR_VD, bias
+from modelgen.models.card import Card
+from modelgen.spice.dc import DcBench, Sweeps
+from modelgen.spice.job import Output
+from modelgen.spice.pool import Pool
+
+LEAST_CURRENT = 1e-14
+_RESOLVED = 1e-11
+"""In A. The solver's tolerance hides the shape of a smaller current."""
+_THICK_OXIDE = 1e-8
+_GATE_STEPS = 90
+_MARGIN = 1.12
+_HARMLESS_DIP, _NOTABLE_DIP = 0.01, 0.035
+"""As fractions of the peak. Model QA fails a card at 0.05."""
+_DIP_GAIN = 4.0
+_LEAST_RISE = 0.001
+"""Of the current, on the last step of a sweep."""
+_RISE_GAIN = 60.0
+_MOST_SWEEPS = 8
+
+
+def has_wide_swing(card: Card) -> bool:
+    return card.tnom < CRYOGENIC or card.process.tox > _THICK_OXIDE
+
+
+def misshapen_sweeps(pool: Pool, card: Card, sizes: Sequence[Geometry]) -> list[Sweeps]:
+    """The worst gate sweeps in and around the range of ``sizes``; none if the card is sound."""
+    process = card.process
+    gates = np.linspace(0, _MARGIN * (process.vgmax - process.depletion), _GATE_STEPS) + process.depletion
+    biases = [bias(vd, gates, vb) for vd in (LINEAR_VD, _MARGIN * process.vdd) for vb in (0, -process.vdd)]
+    widths, lengths = _spread([s.finger for s in sizes], 3), _spread([s.l for s in sizes], 7)
+    places = [Sweeps(Geometry(w, l), card.tnom, biases) for w, l in product(widths, lengths)]
+    bench = DcBench(card_symbol(card), places)
+    outputs = pool.run(bench.jobs(card_dut(card, dc_only=True)))
+    if not all(isinstance(output, Output) for output in outputs):
+        return []  # Model QA will say so.
+    found = []
+    for place, currents in zip(
+        places, bench.curves([o for o in outputs if isinstance(o, Output)]), strict=True
+    ):
+        for curve, current in zip(biases, currents, strict=True):
+            levels = np.log(np.hypot(current, LEAST_CURRENT))
+            worst = max((value for value, _ in shape_violations(levels)), default=0.0)
+            if worst > _DIP_GAIN * (_NOTABLE_DIP - _HARMLESS_DIP):
+                found.append((worst, Sweeps(place.geometry, place.temp, [curve])))
+    found.sort(key=lambda pair: -pair[0])
+    return [sweep for _, sweep in found[:: math.ceil(len(found) / _MOST_SWEEPS) or 1]]
+
+
+def shape_violations(levels: Floats) -> Iterator[tuple[float, Floats]]:
+    """Residuals of one gate sweep's log currents, each with its derivatives by them."""
+    kept = np.flatnonzero(levels > math.log(_RESOLVED))
+    if len(kept) < 4:
+        return
+    steps = np.diff(np.eye(len(levels))[kept], axis=0)
+    current = np.exp(levels)
+    for slopes, derivatives in ((steps @ levels, steps), (steps @ current, steps * current)):
+        peaks = np.minimum(np.maximum.accumulate(slopes), np.maximum.accumulate(slopes[::-1])[::-1])
+        k, top = int(np.argmax(peaks - slopes)), int(np.argmax(slopes))
+        if slopes[top] > 0 and (depth := (peaks[k] - slopes[k]) / slopes[top]) > _HARMLESS_DIP:
+            peak = int(np.flatnonzero(slopes == peaks[k])[0])
+            change = (derivatives[peak] - derivatives[k] - depth * derivatives[top]) / slopes[top]
+            yield _DIP_GAIN * (depth - _HARMLESS_DIP), _DIP_GAIN * change
+    if (lack := _LEAST_RISE - steps[-1] @ levels) > 0:
+        yield _RISE_GAIN * lack, -_RISE_GAIN * steps[-1]
+
+
+def _spread(sizes: Sequence[float], count: int) -> Floats:
+    """From the least to twice the most, closest together at the small end."""
+    ratio = 2 * max(sizes) / min(sizes)
+    return np.asarray(min(sizes) * ratio ** (np.linspace(0, 1, count if ratio > 4 else 2) ** 1.5))
