@@ -13,6 +13,7 @@ from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import Estimate, optimise
 from modelgen.fit.outcome import CardFit, StageRecord
 from modelgen.fit.shapes import has_wide_swing, misshapen_sweeps
+from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
 from modelgen.models.recipe import Stage
@@ -140,7 +141,9 @@ def free_parameters(stage: Stage, data: Dataset, card: Card, fixed: Collection[s
         return not held and all(found[what] >= least for what, least in needs)
 
     with_terms = [name for name, (_, base) in terms.items() if base in stage.sized]
-    return list(filter(is_free, [*stage.free, *stage.sized, *with_terms]))
+    return list(
+        filter(is_free, [*stage.free, *stage.cold * (card.tnom < CRYOGENIC), *stage.sized, *with_terms])
+    )
 
 
 def _monotonicity(stage: Stage, data: Dataset, card: Card, sweeps: Sequence[Sweeps]) -> Monotonicity | None:

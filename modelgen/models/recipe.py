@@ -20,6 +20,8 @@ class Stage(Strict):
     free: list[str] = []
     sized: list[str] = []
     """Free too, each with the length, width and area terms that the stage's devices can determine."""
+    cold: list[str] = []
+    """Free too in a card for a temperature below 200 K."""
     targets: list[str] = ["iv"]
     devices: Literal["all", "large", "short", "wide", "long"] = "all"
     temperatures: Literal["nominal", "others", "all"] = "nominal"
@@ -46,7 +48,8 @@ class Stage(Strict):
 
     def fingerprint(self) -> dict[str, Any]:
         """The stage under the keys of format 1, which the names of stored checkpoints hash."""
-        values = self.model_dump(exclude={"card", "regularisation", "monotonic"})
+        values = self.model_dump(exclude={"card", "cold", "regularisation", "monotonic"})
+        values |= {"cold": self.cold} if self.cold else {}
         return values | {"pull": self.regularisation, "guard": self.monotonic}
 
 

@@ -1,11 +1,15 @@
 """BSIM's threshold, body effect, doping and mobility from the largest device."""
 
+import math
+
 import numpy as np
 
-from modelgen.constants import EPS_OX, EPS_SI, Q
+from modelgen.constants import EPS_OX, EPS_SI, ROOM, Q
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device
-from modelgen.fit.seeds.square_law import square_law
+from modelgen.fit.coverage import coverage
+from modelgen.fit.seeds.square_law import PHI, square_law
+from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.metrics.currents import LEAST_VD
 from modelgen.models.card import Card
 from modelgen.targets.selection import select
@@ -26,6 +30,10 @@ def seed(card: Card, data: Dataset) -> Card:
     card = card.seeded(
         {"vth0": card.polarity.sign * law.vth, "k1": law.gamma, "u0": mobility, "nch": doping, "ndep": doping}
     )
+    if card.tnom < CRYOGENIC and not coverage([device], card.tnom)["subthreshold"]:
+        # Band tails keep a cold turn-on about as soft as a warm one. Where noise hides the swing, a start
+        # from kT/q ends in a worse minimum.
+        card = card.seeded({"nfactor": (ROOM / card.tnom - 1) * 2 * math.sqrt(PHI) / card.values["k1"]})
     return _discrete(card, device) if card.process.discrete else card
 
 
