@@ -1,7 +1,8 @@
 """The manual is true: its examples run, its commands and options exist, and its links lead somewhere.
 
-The ``sh`` and ``python`` blocks of a page run in order, in an empty folder that holds ``wafer/`` and its fit
-``out/demo/``. A block whose fence ends in ``title="name.ext"`` is saved under that name.
+The ``sh`` and ``python`` blocks of a page run in order, in an empty folder; ``modelgen demo`` is not run
+again, but copied. The first release's pages are given ``wafer/`` and ``out/demo/``. A block whose fence ends
+in ``title="name.ext"`` is saved under that name.
 """
 
 import contextlib
@@ -33,7 +34,7 @@ NOT_RUN = re.compile(
 )
 """Lines that install, download, take minutes, or belong in the checkout."""
 ALREADY_RUN = re.compile(r"modelgen demo( --out out/demo)?\s*(#.*)?")
-PLAIN_COMMAND = re.compile(r"modelgen [^|&;<>$]*")
+PLAIN_COMMAND = re.compile(r"modelgen [^|&;<>$#]*(#.*)?")
 PROJECT_FILE = re.compile(r"(?<![\w./-])(?:scripts|benchmarks|reference|\.ci)/[\w/-]+(?:\.\w+)?")
 
 
@@ -112,10 +113,9 @@ def app():
 def examples():
     """Today's pages, and those of the first release. A page whose examples all still stand is run once."""
     today = {page.name: list(steps(page.read_text())) for page in PAGES}
+    anywhere = {step for own in today.values() for step in own}
     yield from (page for page in PAGES if today[page.name])
-    yield from (
-        page for page in FIRST_MANUAL if not {*steps(page.read_text())} <= {*today.get(page.name, [])}
-    )
+    yield from (page for page in FIRST_MANUAL if not {*steps(page.read_text())} <= anywhere)
 
 
 @pytest.fixture
@@ -127,6 +127,10 @@ def work(tmp_path, tmp_path_factory):
 
 @pytest.mark.parametrize("page", list(examples()), ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_examples_run(page, work):
+    if page in PAGES:
+        shutil.rmtree(work / "wafer")
+        if not any(ALREADY_RUN.fullmatch(line) for line in page.read_text().splitlines()):
+            shutil.rmtree(work / "out")
     run_examples(page.read_text(), work)
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.constants import EPS_OX
-from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.devices import Device, Geometry, Polarity
 from modelgen.data.units import engineering
+from modelgen.fit.coverage import coverage
 from modelgen.fit.outcome import CardFit
+from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.metrics.currents import LEAST_VD
 from modelgen.models.card import Card
 from modelgen.targets.base import rms
@@ -37,7 +39,7 @@ def fit_warnings(fit: CardFit, comparisons: Sequence[Comparison], name: str) -> 
         return []
     found = [*_mobility(fit, sizes), *_bounds(fit, sizes), *_large_errors(fit.card, comparisons)]
     if "subthreshold" in {need for name in fit.card.parameters for need in fit.card.parameters[name].needs}:
-        found += _poor_subthreshold(comparisons)
+        found += _poor_subthreshold(fit.card, comparisons)
     return [f"warning: {name}: {text}" for text in found]
 
 
@@ -116,8 +118,13 @@ def _large_errors(card: Card, comparisons: Sequence[Comparison]) -> Iterator[str
         yield "; ".join([start, *(_cause(card, comparison, len(judged)) for comparison in named)])
 
 
-def _poor_subthreshold(comparisons: Sequence[Comparison]) -> Iterator[str]:
-    if (error := mean_figures(comparisons)["sub"]) > _POOR_DECADES:
+def _poor_subthreshold(card: Card, comparisons: Sequence[Comparison]) -> Iterator[str]:
+    if card.tnom < CRYOGENIC and not coverage([c.device for c in comparisons], card.tnom)["subthreshold"]:
+        yield (
+            "no subthreshold current is above the noise, so this cold card's swing and off current are "
+            "guesses"
+        )
+    elif (error := mean_figures(comparisons)["sub"]) > _POOR_DECADES:
         yield (
             f"the subthreshold current is {error:.2g} decades off; leakage or a meter's offset may hide it, "
             "or the thresholds scatter, as they do in the cold"
@@ -132,8 +139,8 @@ def _cause(card: Card, comparison: Comparison, devices: int) -> str:
     if not len(errors):
         return start
     jitter = np.concatenate([np.diff(e, 2) for e in curves.values()])
-    if rms(jitter) / math.sqrt(6) > 0.7 * rms(errors):
-        return f"{start}, mostly by noise"
+    if max(rms(jitter) / math.sqrt(6), _meter_error(comparison.device)) > 0.5 * rms(errors):
+        return f"{start}, mostly by noise or the meter's steps"
     shift = comparison.vth[0] - comparison.vth[1]
     if devices > 1 and rms(errors - errors.mean()) < rms(errors) / 2:
         return f"{start} and carries {math.exp(errors.mean()):.2g} times the card's current (check its size)"
@@ -144,6 +151,16 @@ def _cause(card: Card, comparison: Comparison, devices: int) -> str:
         file = comparison.device.curves[worst].file.name
         return f"{start}: its curves disagree, most in {file} (drift, a contact, or a wrong bias?)"
     return f"{start}: {card.family.title} does not follow the shape of its curves (leakage, heating, a kink?)"
+
+
+def _meter_error(device: Device) -> float:
+    """The RMS noise of the readings in strong inversion, as a fraction of them."""
+    shares = [
+        (c.noise / np.maximum(c.id, 1e-30))[c.valid & (c.id >= device.on_current)]
+        for c in device.curves
+        if c.noise is not None
+    ]
+    return rms(np.concatenate([np.zeros(1), *shares]))
 
 
 def _log_errors(comparison: Comparison) -> dict[int, Floats]:

@@ -101,7 +101,7 @@ def fit(
     trim
         What to adjust to the rings: "capacitances", the "wire" load, or "none".
     floor
-        The smallest current that counts in the error figures, in A; by default from the noise.
+        In A: every reading above it counts in the error figures, as read. By default the noise decides.
     micrometres, gm_id
         As in ``FitResult.save``: also write the library in µm, and a gm/Id lookup table.
     remarks

@@ -10,7 +10,7 @@ from modelgen.data.devices import Device, DeviceType
 from modelgen.extract.rf import velocity_study
 from modelgen.fit.driver import TypeFit
 from modelgen.fit.outcome import CardFit
-from modelgen.flows.assessment import capacitance_part, floor_of, qa_part, rf_part
+from modelgen.flows.assessment import as_read, capacitance_part, floor_of, qa_part, rf_part
 from modelgen.library.dut import Dut
 from modelgen.library.header import describe_card, usage
 from modelgen.library.writer import card_dut, device_text, library_text, section_name, written_dut
@@ -87,6 +87,7 @@ class FittedLibrary:
         for e in self._entries:
             least = floor or floor_of(self._data, e.fit.card.type)
             devices = () if e.fit.card.family.is_rf else e.devices
+            devices = tuple(map(as_read, devices)) if floor else devices
             found.append(FittedCard(e.section, e.fit, compare(pool, e.dut, devices, least), least))
         return found
 

@@ -139,6 +139,8 @@ def print_fit(result: "FitResult") -> None:
     for part in result.parts:
         for line in part.summary:
             print(line)
+    for item in (item for item in result.data.excluded if item.unreadable):
+        print(f"left out: {item.file}: {item.reason}")
     if result.data.excluded:
         print(f"{len(result.data.excluded)} files were left out; the report says why")
     print(f"library: {result.library}\nreport:  {result.report}")
