@@ -20,23 +20,17 @@ from modelgen.targets.iv import compare
 
 QUICK = """[[stage]]
 name = "all"
-free = ["vth0", "u0", "ua", "a0", "ags", "pclm", "pdiblc2", "voff", "nfactor", "vsat", "delta", "k1"]
+free = ["vth0", "u0", "ua", "a0", "ags", "pclm", "pdiblc2", "voff", "nfactor", "vsat", "delta", "minv"]
 points = 60
-iterations = 8
+iterations = 14
 """
 
 
 def square_law(vth, beta, gates, drains, softness=0.06):
-    """Shichman and Hodges' currents, with a soft turn-on."""
+    """Enz, Krummenacher and Vittoz's interpolation: the square law, and an exponential below threshold."""
     vg, vd = (grid.ravel() for grid in np.meshgrid(gates, drains))
-    overdrive = softness * np.logaddexp(0, (vg - vth) / softness)
-    across = np.minimum(vd, overdrive)
-    return {
-        "vg": vg,
-        "vd": vd,
-        "id": beta * (overdrive - across / 2) * across * (1 + 0.01 * vd),
-        "temp": 300.15,
-    }
+    source, drain = (softness * np.logaddexp(0, (vg - vth - v) / softness) for v in (0, vd))
+    return {"vg": vg, "vd": vd, "id": beta / 2 * (source**2 - drain**2) * (1 + 0.003 * vd), "temp": 300.15}
 
 
 def warnings_of(result):
@@ -46,7 +40,7 @@ def warnings_of(result):
 @pytest.fixture
 def quick(tmp_path):
     (tmp_path / "quick.toml").write_text(QUICK)
-    return {"recipe": tmp_path / "quick.toml", "jobs": 1}
+    return {"recipe": tmp_path / "quick.toml", "model": "bsim4", "jobs": 1}
 
 
 def test_a_depletion_device_that_never_sees_a_positive_gate(quick):
