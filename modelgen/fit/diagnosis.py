@@ -29,6 +29,8 @@ _USUAL_MOBILITY = {Polarity.N: 400.0, Polarity.P: 120.0}
 """In cm²/Vs at 300 K. It rises about as 1/T^1.5 down to 77 K."""
 _UNLIKELY = 8.0
 """No silicon MOSFET's low-field mobility is further than this factor from the usual one."""
+_SMALL_SIDE = 100
+"""In oxide thicknesses. A smaller square gate's threshold scatters by 10 mV or more."""
 _DEVICES_NAMED = 3
 
 
@@ -107,7 +109,8 @@ def _large_errors(card: Card, comparisons: Sequence[Comparison]) -> Iterator[str
             "voltage may be too low, or W/L overstated"
         )
         return
-    mean, poor = mean_figures(judged)["on"], [c for c in judged if c.figures["on"] > 2 * POOR]
+    mean = mean_figures(judged)["on"]
+    poor = [c for c in judged if c.figures["on"] > 2 * POOR and not _may_be_mismatch(card, c, len(judged))]
     if mean > POOR or poor:
         named = (poor or judged)[:_DEVICES_NAMED]
         start = (
@@ -131,9 +134,17 @@ def _poor_subthreshold(card: Card, comparisons: Sequence[Comparison]) -> Iterato
         )
 
 
+def _may_be_mismatch(card: Card, comparison: Comparison, devices: int) -> bool:
+    size = comparison.device.geometry
+    is_small = size.m * size.w * size.l < (_SMALL_SIDE * card.process.tox) ** 2
+    return devices > 1 and is_small and comparison.figures["on"] < 4 * POOR
+
+
 def _cause(card: Card, comparison: Comparison, devices: int) -> str:
     """The simplest change of the simulated currents that removes half of a device's error."""
     start = f"{comparison.device.label} is {comparison.figures['on']:.3g} % off"
+    if _may_be_mismatch(card, comparison, devices):
+        return f"{start}, and small enough for mismatch to explain that"
     curves = _log_errors(comparison)
     errors = np.concatenate([np.empty(0), *curves.values()])
     if not len(errors):
