@@ -26,6 +26,9 @@ class Excluded:
     unreadable: bool = False
     """It seems to be a measurement but could not be read, so nothing is known of its device."""
 
+    def to_json(self) -> dict[str, str]:
+        return {"file": str(self.file), "reason": self.reason}
+
 
 @dataclass(frozen=True, repr=False)
 class Dataset:

@@ -36,7 +36,7 @@ class Inspection:
             "capacitances": len(self.data.capacitances),
             "diodes": len(self.data.diodes),
             "s_parameter_files": len(self.data.network_files),
-            "excluded": [{"file": str(item.file), "reason": item.reason} for item in self.data.excluded],
+            "excluded": [item.to_json() for item in self.data.excluded],
             "notices": list(self.data.notices),
         }
 

@@ -8,7 +8,6 @@ from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
 from modelgen.models.parameters import SIZE_PREFIXES
 
-OXIDE_NAMES = ("toxe", "tox")
 GENERATIONS = {8: 3, 49: 3, 53: 3, 14: 4, 54: 4}
 """Of BSIM, by level."""
 RENAMED = {"tox": "toxe", "nch": "ndep", "nlx": "lpe0"} | {

@@ -3,7 +3,6 @@
 import json
 import platform
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -31,7 +30,7 @@ def envelope(
         "kind": kind,
         **content,
         "inputs": [{"file": file, "sha256": digest} for file, digest in hashes.items()],
-        "excluded": [asdict(item) for item in excluded],
+        "excluded": [item.to_json() for item in excluded],
         "notices": list(notices),
         "versions": tool_versions(ngspice),
     }

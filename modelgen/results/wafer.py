@@ -79,7 +79,7 @@ def die_json(die: Die) -> dict[str, object]:
     cards = [
         {"card": c.card.to_json(), **asdict(c.merit), "errors": c.errors, "free": c.free} for c in die.cards
     ]
-    excluded = [asdict(item) for item in die.excluded]
+    excluded = [item.to_json() for item in die.excluded]
     return {
         "name": die.name,
         "status": die.status,
