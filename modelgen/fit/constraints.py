@@ -1,7 +1,7 @@
 """What the user says about parameters: fixed values, bounds and starting values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -87,4 +87,5 @@ class Constraints:
         card = card.updated(self.seed)
         inside = {n: min(max(card.values.get(n, 0.0), low), high) for n, (low, high) in self.bound.items()}
         terms = {n: 0.0 for n, (_, base) in card.family.size_terms.items() if base in self.fix}
+        card = replace(card, bins=card.bins and card.bins.without(list(self.fix)))
         return card.updated(inside | {n: v for n, v in terms.items() if n in card.values} | dict(self.fix))

@@ -50,6 +50,7 @@ class Plan:
     cards: CardChoice = "auto"
     start: tuple[Library, str | None] | None = None
     """Someone's library to start from, and the name of its device if that must be said."""
+    bins: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def fit_type(
 ) -> TypeFit:
     """Fit the plain card to the DC and C-V curves, the RF subcircuit to the two-ports, and then both to the
     three-port. ``data`` are of one device type."""
-    fitter = Fitter(pool, plan.constraints, progress, plan.vsat_law, checkpoints)
+    fitter = Fitter(pool, plan.constraints, progress, plan.vsat_law, checkpoints, plan.bins)
     notices: list[str] = []
     plain = _fit_plain(fitter, plan, data, notices) if data.devices else []
     rf = None

@@ -27,16 +27,20 @@ def _check(stage: Stage, core: Family, file: Path | str | None) -> None:
     family = core.rf if stage.card == "rf" else core
     if family is None:
         raise refusal(f"{core.title} has no RF subcircuit")
-    for name in (*stage.free, *stage.cold, *stage.sized):
+    for name in (*stage.free, *stage.cold, *stage.sized, *stage.binned):
         if not family.has(name) and family.rf and family.rf.has(name):
             raise refusal(f'{name} belongs to the RF subcircuit; give the stage card = "rf"')
         family.check_name(name, file)
-    for name in stage.sized:
+    for name in (*stage.sized, *stage.binned):
         if name not in family.parameters or not family.parameters[name].sized:
             raise refusal(f"{name} has no size terms; list it under 'free'")
     for kind in stage.targets:
         if kind not in KINDS:
             raise refusal(f"unknown target {kind!r}; choose from {', '.join(sorted(KINDS))}")
+    if stage.binned and not {"iv"} <= {*stage.targets} <= {"iv", "depletion"}:
+        raise refusal(
+            "with 'binned', the targets are \"iv\" and at most \"depletion\"; use 'sized' for others"
+        )
     weights = dict.fromkeys(name for kind in stage.targets for name in KINDS[kind].weights)
     for name in stage.weights.keys() - weights:
         raise refusal(f"unknown weight {name!r}; its targets have {', '.join(weights) or 'none'}")

@@ -47,6 +47,8 @@ class Fitter:
     vsat_law: VsatLaw | None = None
     """The law to keep, of the two that are fitted; by default the data decide."""
     checkpoints: Checkpoints | None = None
+    bins: tuple[int, int] | None = None
+    """How many along the length and along the width; by default the data decide."""
 
     def run(self, stages: Sequence[Stage], data: Dataset, start: Card, fit: CardFit | None = None) -> CardFit:
         """Fit ``start`` to ``data``, or go on from ``fit``. What the data leave open stays near ``start``."""
@@ -58,11 +60,12 @@ class Fitter:
             labels = [device.label for device in data.devices]
             inputs = [
                 stage.fingerprint(),
-                fit.to_json(),
-                start.to_json(),
+                fit.to_json() | {"card": fit.card.fingerprint()},
+                start.fingerprint(),
                 asdict(own.constraints),
                 self.vsat_law,
                 labels,
+                *([self.bins] if self.bins else []),
             ]
             fit = self.checkpoints.recall(inputs, step) if self.checkpoints else step()
         return fit
@@ -140,10 +143,9 @@ def free_parameters(stage: Stage, data: Dataset, card: Card, fixed: Collection[s
         held = name in fixed or base in fixed or base in unused
         return not held and all(found[what] >= least for what, least in needs)
 
-    with_terms = [name for name, (_, base) in terms.items() if base in stage.sized]
-    return list(
-        filter(is_free, [*stage.free, *stage.cold * (card.tnom < CRYOGENIC), *stage.sized, *with_terms])
-    )
+    sized = [*stage.sized, *stage.binned]
+    with_terms = [name for name, (_, base) in terms.items() if base in sized]
+    return list(filter(is_free, [*stage.free, *stage.cold * (card.tnom < CRYOGENIC), *sized, *with_terms]))
 
 
 def _monotonicity(stage: Stage, data: Dataset, card: Card, sweeps: Sequence[Sweeps]) -> Monotonicity | None:

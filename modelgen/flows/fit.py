@@ -27,6 +27,7 @@ from modelgen.flows.fit_result import OUTPUTS, FitResult
 from modelgen.flows.read import Data, read, split_data
 from modelgen.library.foreign import Library
 from modelgen.models.family import Family
+from modelgen.models.recipe import Effort
 from modelgen.output import make_folder, refuse_overwriting
 from modelgen.paths import PathLike, optional_path, text_list
 from modelgen.readers.hashing import file_hashes
@@ -49,6 +50,8 @@ def fit(
     constraints: Constraints | None = None,
     vsat_law: LawChoice | None = None,
     cards: CardChoice = "auto",
+    effort: Effort = "normal",
+    bins: tuple[int, int] | None = None,
     start: PathLike | None = None,
     start_section: str | None = None,
     nmos: PerType[str] | None = None,
@@ -96,6 +99,11 @@ def fit(
         Which law of the saturation velocity against temperature to keep; by default the data decide.
     cards
         "one" card for all temperatures, or one for "each". By default each gets one if any is below 200 K.
+    effort
+        "quick", "normal" or "thorough": how many bias points and iterations each stage gets.
+    bins
+        How many bins along the length and along the width; ``(1, 1)`` gives one unbinned card. By default
+        the data decide.
     start, start_section, nmos, pmos
         A library whose BSIM cards to start from, its section, and its devices' names if it has several.
     trim
@@ -133,6 +141,8 @@ def fit(
         constraints=constraints,
         vsat_law=vsat_law,
         cards=cards,
+        effort=effort,
+        bins=bins,
         start=foreign,
         start_names={Polarity.N: nmos, Polarity.P: pmos},
     )

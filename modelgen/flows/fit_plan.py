@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType, Polarity
@@ -16,6 +16,7 @@ from modelgen.fit.recipe import load_recipe
 from modelgen.fit.seeds import measured_process, seed_names
 from modelgen.library.foreign import Library
 from modelgen.models.family_files import load_family
+from modelgen.models.recipe import Effort
 from modelgen.paths import PathLike, path_list
 from modelgen.readers.sources import fit_settings, type_settings
 from modelgen.readers.type_labels import parse_type
@@ -24,6 +25,7 @@ LawChoice = Literal["auto", "linear", "exponential"]
 
 _OXIDES = (3e-10, 2e-6)
 _SUPPLIES = (0.1, 1000)
+_BINS = range(1, 9)
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def make_request(
     constraints: Constraints | None,
     vsat_law: LawChoice | None,
     cards: CardChoice,
+    effort: Effort,
+    bins: tuple[int, int] | None,
     start: Library | None,
     start_names: Mapping[Polarity, PerType[str] | None],
 ) -> Request:
@@ -85,13 +89,18 @@ def make_request(
     for supply in supplies.values():
         if not _SUPPLIES[0] <= supply <= _SUPPLIES[1]:
             raise InputError(f"{supply:g} V is not a possible supply; give its magnitude", "--vdd")
+    if effort not in get_args(Effort):
+        raise InputError(f"{effort!r} is not one of {', '.join(get_args(Effort))}", "--effort")
+    if bins is not None and not (isinstance(bins, Sequence) and [n in _BINS for n in bins] == [True, True]):
+        raise InputError(f"give two counts from 1 to {_BINS[-1]}, for the length and the width", "--bins")
     law = vsat_law or project.vsat_law or "auto"
     common = Plan(
         family,
-        load_recipe(family, recipe).stage,
+        [stage.with_effort(effort) for stage in load_recipe(family, recipe).stage],
         given.over(stated),
         vsat_law=None if law == "auto" else law,
         cards=cards,
+        bins=bins and (bins[0], bins[1]),
     )
     files = path_list(filter(None, [recipe, None if family.built_in else model]))
     return Request(common, stated_oxides(paths, tox), supplies, start, start_names, files)

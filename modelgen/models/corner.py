@@ -1,8 +1,7 @@
 """A card moved to a process corner, the names of corners, and the temperatures that a card can reach."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +46,9 @@ def shifted(card: Card, shift: Shift) -> Card:
     """The card at a corner."""
     threshold = card.family.roles.threshold
     values = {name: card.values[name] * shift.drive**power for name, power in drive_powers(card).items()}
-    return card.updated(values | {threshold: card.values[threshold] + threshold_sign(card) * shift.threshold})
+    values[threshold] = card.values[threshold] + threshold_sign(card) * shift.threshold
+    bins = card.bins and card.bins.scaled({n: shift.drive**power for n, power in drive_powers(card).items()})
+    return replace(card, bins=bins).updated(values)
 
 
 def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None:
@@ -57,7 +58,7 @@ def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None
     # In mobmod 4 the depletion charge stands for 2·Vth, and is about as large.
     offset = -vth if card.family.definition.options.get("mobmod") == 2 else vth
     field = (np.linspace(vth, process.vgmax if process.depletion else vdd, 20) + offset) / process.tox
-    for l, w in product((process.lmin, process.lmax), (process.wmin, process.wmax)):
+    for l, w in card.node_sizes:
         size = f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
         if has_vsat_laws(card) and (vsat := vsat_at(card, temp, l, w)) <= 0:
             return f"the saturation velocity is not positive ({vsat:.3g} m/s at {size})"

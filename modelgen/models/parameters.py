@@ -84,6 +84,8 @@ class Parameter(Strict):
     needs: dict[Coverage, int] = {}
     card: bool = True
     """Goes on the ``.model`` line. Otherwise only the template uses it."""
+    since: int = 1
+    """The release that added it to its family. While it has its default, it changes no checkpoint's name."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

@@ -10,6 +10,11 @@ from modelgen.readers.settings import Strict
 Part = tuple[Literal["core", "rf"], bool]
 """The card that a stage fits, and whether it fits three-port data. Those stages run after the others."""
 
+Effort = Literal["quick", "normal", "thorough"]
+_EFFORTS = {"quick": (0.35, 0.6), "normal": (1.0, 1.0), "thorough": (2.5, 1.6)}
+"""Factors on the iterations and the points of every stage."""
+_FEWEST_ITERATIONS, _FEWEST_POINTS = 3, 20
+
 
 class Stage(Strict):
     """Which parameters are free, on which devices and in which bias region."""
@@ -20,6 +25,8 @@ class Stage(Strict):
     free: list[str] = []
     sized: list[str] = []
     """Free too, each with the length, width and area terms that the stage's devices can determine."""
+    binned: list[str] = []
+    """Like ``sized``, with a value of its own at each edge of the bins too."""
     cold: list[str] = []
     """Free too in a card for a temperature below 200 K."""
     targets: list[str] = ["iv"]
@@ -46,10 +53,17 @@ class Stage(Strict):
     def changed(self, **values: object) -> "Stage":
         return self.model_copy(update=values)
 
+    def with_effort(self, effort: Effort) -> "Stage":
+        iterations, points = _EFFORTS[effort]
+        return self.changed(
+            iterations=max(round(iterations * self.iterations), min(self.iterations, _FEWEST_ITERATIONS)),
+            points=max(round(points * self.points), min(self.points, _FEWEST_POINTS)),
+        )
+
     def fingerprint(self) -> dict[str, Any]:
         """The stage under the keys of format 1, which the names of stored checkpoints hash."""
-        values = self.model_dump(exclude={"card", "cold", "regularisation", "monotonic"})
-        values |= {"cold": self.cold} if self.cold else {}
+        values = self.model_dump(exclude={"card", "cold", "binned", "regularisation", "monotonic"})
+        values |= {key: names for key, names in (("cold", self.cold), ("binned", self.binned)) if names}
         return values | {"pull": self.regularisation, "guard": self.monotonic}
 
 

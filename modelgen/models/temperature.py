@@ -13,7 +13,6 @@ velocity is positive at every size and temperature.
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.models.card import Card, VsatLaw
@@ -70,9 +69,7 @@ def exponential_like(card: Card) -> Card:
 
 
 def _velocities(card: Card) -> list[float]:
-    process = card.process
-    sizes = product((process.lmin, process.lmax), (process.wmin, process.wmax))
-    return [card.at_size("vsat", l, w) for l, w in sizes]
+    return [card.at_size("vsat", l, w) for l, w in card.node_sizes]
 
 
 def law_values(card: Card) -> dict[str, float]:

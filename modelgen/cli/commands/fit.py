@@ -1,5 +1,6 @@
 """``modelgen fit``."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -59,6 +60,12 @@ def fit(
     cards: Annotated[
         Literal["auto", "one", "each"], typer.Option(help="One card for all temperatures, or one for each.")
     ] = "auto",
+    effort: Annotated[
+        Literal["quick", "normal", "thorough"], typer.Option(help="How much time to spend for accuracy.")
+    ] = "normal",
+    bins: Annotated[
+        str, typer.Option(help="Bins along length and width, such as 4x2; 1 for one unbinned card.")
+    ] = "auto",
     start: Annotated[Path | None, typer.Option(help="A library whose BSIM cards to start from.")] = None,
     section: Annotated[str | None, typer.Option(help="The section of --start.")] = None,
     nmos: Annotated[list[str] | None, typer.Option(help="The NMOS of --start, if it has several.")] = None,
@@ -105,6 +112,8 @@ def fit(
             constraints=constraints,
             vsat_law=vsat_law,
             cards=cards,
+            effort=effort,
+            bins=_bin_counts(bins),
             start=start,
             start_section=section,
             nmos=by_type(nmos, "--nmos"),
@@ -144,6 +153,13 @@ def print_fit(result: "FitResult") -> None:
     if result.data.excluded:
         print(f"{len(result.data.excluded)} files were left out; the report says why")
     print(f"library: {result.library}\nreport:  {result.report}")
+
+
+def _bin_counts(text: str) -> tuple[int, int] | None:
+    found = re.fullmatch(r"(\d{1,3})x(\d{1,3})", "1x1" if text == "1" else text.lower())
+    if not found and text != "auto":
+        raise InputError(f"{text!r} is not auto, 1, or two counts such as 4x2", "--bins")
+    return (int(found[1]), int(found[2])) if found else None
 
 
 def _assignments(texts: list[str] | None, option: str, form: str) -> Iterator[tuple[str, list[float]]]:
