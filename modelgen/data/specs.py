@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import Geometry, OfType, Polarity
 
-UNITS = {"vth": "V", "idsat": "A", "idlin": "A", "ioff": "A", "ft": "Hz"}
+UNITS = {"vth": "V", "idsat": "A", "idlin": "A", "ioff": "A", "gm": "S", "ft": "Hz"}
 """By quantity."""
 
 
@@ -29,6 +29,8 @@ class Spec(OfType):
     extrapolated: bool = False
     """For Vth: from the tangent at the largest gm, less Vd/2, and not at a constant current."""
     flavour: str = ""
+    uncertainty: float | None = None
+    """How well the figure is known, if the table says: in V for Vth, and else as a fraction."""
 
     @property
     def label(self) -> str:

@@ -14,6 +14,7 @@ from modelgen.readers.tables.table import Column, plain_name, read_table
 from modelgen.readers.type_labels import parse_type
 
 _QUANTITIES = {name: name for name in UNITS} | {"vt": "vth", "vtlin": "vth", "ion": "idsat", "idss": "idsat"}
+_QUANTITIES |= {"gmsat": "gm"}
 _EXTRAPOLATED = {"": False, "cc": False, "constantcurrent": False, "maxgm": True, "extrapolated": True}
 _PER_WIDTH = re.compile(r"\s*/\s*([uµμm])m$", re.IGNORECASE)
 _VALUES = ("target", "min", "max")
@@ -33,6 +34,7 @@ _COLUMNS = (
     Column("min", aliases=("minimum", "low", "lsl"), required=False),
     Column("max", aliases=("maximum", "high", "usl"), required=False),
     Column("tolerance", aliases=("tol",), required=False),
+    Column("uncertainty", aliases=("sigma", "stdev", "std", "error"), required=False),
     Column("unit", aliases=("units",), required=False),
 )
 
@@ -74,11 +76,12 @@ def _spec(mark: str | None, cells: Mapping[str, str], numbers: Mapping[str, floa
     size = Geometry(numbers["w"], numbers["l"], int(fingers), copies)
     sizes = {key: abs(numbers[key]) for key in ("vdd", "vd", "current") if key in numbers}
     vg = numbers.get("vg")
+    limits = _limits(mark, cells, name, polarity, size)
     return Spec(
         name,
         polarity,
         size,
-        *_limits(mark, cells, name, polarity, size),
+        *limits,
         temp=numbers["temp"],
         vdd=sizes.get("vdd"),
         vd=sizes.get("vd"),
@@ -87,24 +90,45 @@ def _spec(mark: str | None, cells: Mapping[str, str], numbers: Mapping[str, floa
         current=sizes.get("current"),
         extrapolated=_EXTRAPOLATED[plain_name(cells["method"])],
         flavour=flavour,
+        uncertainty=_uncertainty(mark, cells, name, size, next(v for v in limits if v is not None)),
     )
+
+
+def _value(mark: str | None, cell: str, unit: str, name: str, size: Geometry) -> float | None:
+    """In SI, for the whole device. ``unit`` is that of a bare number."""
+    if not cell.strip("-–— "):
+        return None
+    cell, unit = (text.replace("A/V", "S") for text in (cell, unit))
+    bare = _PER_WIDTH.sub("", cell)
+    per = _PER_WIDTH.search(cell if unit_of(bare) else unit)
+    widths = size.m * size.w / (1e-3 if per[1] in "mM" else 1e-6) if per else 1.0
+    return widths * quantity(bare, UNITS[name], _PER_WIDTH.sub("", unit), mark)
+
+
+def _margin(mark: str | None, cell: str, unit: str, name: str, size: Geometry, around: float) -> float | None:
+    """A cell such as ``±5%`` or ``10 mV``, in the quantity's own unit."""
+    cell = cell.lstrip("±+/- ")
+    if cell.endswith("%"):
+        return abs(around) * quantity(cell, "%", "", mark) / 100
+    return _value(mark, cell, unit, name, size)
+
+
+def _uncertainty(
+    mark: str | None, cells: Mapping[str, str], name: str, size: Geometry, around: float
+) -> float | None:
+    margin = _margin(mark, cells["uncertainty"], cells["unit"], name, size, around)
+    if margin is None:
+        return None
+    if margin <= 0 or (name != "vth" and around <= 0):
+        raise ValueError("the uncertainty must be above zero, and so must the figure that it belongs to")
+    return margin if name == "vth" else margin / around
 
 
 def _limits(
     mark: str | None, cells: Mapping[str, str], name: str, polarity: Polarity, size: Geometry
 ) -> tuple[float | None, float | None, float | None]:
     """The target and the two limits. A PMOS's may be written as magnitudes or with their signs."""
-
-    def value(key: str) -> float | None:
-        cell = cells[key]
-        if not cell.strip("-–— "):
-            return None
-        bare, unit = _PER_WIDTH.sub("", cell), _PER_WIDTH.sub("", cells["unit"])
-        per = _PER_WIDTH.search(cell if unit_of(bare) else cells["unit"])
-        widths = size.m * size.w / (1e-3 if per[1] in "mM" else 1e-6) if per else 1.0
-        return widths * quantity(bare, UNITS[name], unit, mark)
-
-    target, low, high = map(value, _VALUES)
+    target, low, high = (_value(mark, cells[key], cells["unit"], name, size) for key in _VALUES)
     given = [v for v in (target, low, high) if v is not None]
     if not given:
         raise ValueError("the row has no target, min or max")
@@ -112,12 +136,9 @@ def _limits(
         target, low, high = (v if v is None else -v for v in (target, low, high))
         if (name == "vth" and (low is None or high is None)) or (low and high and low > high):
             low, high = high, low
-    tolerance = cells["tolerance"].lstrip("±+/- ")
-    if tolerance and target is not None and low is None and high is None:
-        relative = tolerance.endswith("%")
-        cells = {**cells, "tolerance": tolerance}
-        margin = abs(target) * quantity(tolerance, "%", "", mark) / 100 if relative else value("tolerance")
-        low, high = target - (margin or 0), target + (margin or 0)
+    if target is not None and low is None and high is None:
+        margin = _margin(mark, cells["tolerance"], cells["unit"], name, size, target)
+        low, high = (None, None) if margin is None else (target - margin, target + margin)
     if low is not None and high is not None and low > high:
         raise ValueError("min is above max")
     if name != "vth" and target is not None and target <= 0:

@@ -1,4 +1,4 @@
-"""Specs as a target: Vth, Idlin, Idsat, Ioff and fT at one size, bias and temperature each."""
+"""Specs as a target: Vth, Idlin, Idsat, Ioff, gm and fT at one size, bias and temperature each."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from modelgen.data.specs import Spec
 from modelgen.errors import InputError
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
-from modelgen.metrics.conditions import LINEAR_VD, bias
+from modelgen.metrics.conditions import LINEAR_VD, SATURATED_VD, bias
 from modelgen.metrics.networks import cutoff_frequency
 from modelgen.metrics.threshold import Tangents, constant_current_vth, threshold_current
 from modelgen.models.card import Card
@@ -23,8 +23,8 @@ from modelgen.spice.pool import Pool
 from modelgen.targets.base import Group, Target
 from modelgen.targets.selection import at_temperature
 
-_ORDINARY = {"vth": 0.01, "idsat": 0.02, "idlin": 0.02, "ioff": 0.3, "ft": 0.03}
-"""The error that counts as 1: in V for Vth, and else in the natural logarithm."""
+_UNCERTAINTY = {"vth": 0.01, "idsat": 0.02, "idlin": 0.02, "ioff": 0.3, "gm": 0.03, "ft": 0.03}
+"""Of a spec that states none: in V for Vth, and else as a fraction."""
 _GATE_STEP = 0.005
 _LOWEST_GATE = -0.5
 _PEAK_GATES = 21
@@ -55,14 +55,15 @@ class SpecTarget(Target[float]):
         spec, value = self._spec, self.compare(outputs)
         low, high = -math.inf if spec.low is None else spec.low, math.inf if spec.high is None else spec.high
         wanted = min(max(value, low), high) if spec.target is None else spec.target
-        error = value - wanted if spec.quantity == "vth" else math.log(max(value, 1e-30) / max(wanted, 1e-30))
-        return np.array([error / _ORDINARY[spec.quantity]])
+        return np.array([deviation(spec, value, wanted)])
 
     def compare(self, outputs: Sequence[Output]) -> float:
         spec, (vd, vg, _) = self._spec, self._bias.T
         if isinstance(self._bench, AcBench):
             return float(np.fmax.reduce(cutoff_frequency(_FREQUENCIES, self._bench.admittances(outputs)[0])))
         current = self._bench.currents(outputs)
+        if spec.quantity == "gm":
+            return Tangents.of(vg, current).peak_slope
         if spec.quantity != "vth":
             return float(current[0])
         if spec.extrapolated:
@@ -80,13 +81,25 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[SpecTarget]:
     return [SpecTarget(spec, card_symbol(card), card.process.vdd) for spec in specs]
 
 
+def uncertainty(spec: Spec) -> float:
+    """In V for Vth, and else as a fraction."""
+    return spec.uncertainty or _UNCERTAINTY[spec.quantity]
+
+
+def deviation(spec: Spec, value: float, wanted: float) -> float:
+    """How many uncertainties ``value`` lies above ``wanted``. All but Vth are compared by their ratio."""
+    if spec.quantity == "vth":
+        return (value - wanted) / uncertainty(spec)
+    return math.log(max(value, 1e-30) / max(wanted, 1e-30)) / math.log1p(uncertainty(spec))
+
+
 def spec_value(pool: Pool, dut: Dut, spec: Spec, vdd: float | None = None) -> float:
     """What the library gives; NaN if it has no such figure."""
     return SpecTarget(spec, dut.symbol, vdd).run(pool, dut)
 
 
 def _biases(spec: Spec, supply: float | None) -> Floats:
-    """One point; or a gate sweep for Vth, and for an fT that is wanted at its peak."""
+    """One point; or a gate sweep for Vth and gm, and for an fT that is wanted at its peak."""
 
     def voltage(given: float | None, usual: float | None) -> float:
         if given is None and usual is None:
@@ -98,6 +111,12 @@ def _biases(spec: Spec, supply: float | None) -> Floats:
     vd = voltage(spec.vd, LINEAR_VD if spec.quantity in ("vth", "idlin") else supply)
     if spec.quantity == "vth":
         return bias(vd, np.arange(_LOWEST_GATE, max(supply or 0, 2.5), _GATE_STEP), spec.vb)
+    if spec.quantity == "gm":
+        if spec.vg is not None:
+            return bias(vd, spec.vg + _GATE_STEP * np.array([-1, 0, 1]), spec.vb)
+        # A slope takes a point on each side, so the last one is at the supply.
+        top = voltage(supply, vd if vd >= SATURATED_VD else None)
+        return bias(vd, np.arange(top + _GATE_STEP, _LOWEST_GATE, -_GATE_STEP)[::-1], spec.vb)
     if spec.quantity == "ft" and spec.vg is None:
         return bias(vd, np.linspace(0.2, 1, _PEAK_GATES) * (supply or vd), spec.vb)
     return bias(vd, voltage(spec.vg, 0.0 if spec.quantity == "ioff" else supply), spec.vb)

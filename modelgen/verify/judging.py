@@ -82,7 +82,7 @@ class SpecResult:
     @classmethod
     def of(cls, spec: Spec, value: float, limits: Limits) -> "SpecResult":
         """``limits`` are for a spec that gives no min or max of its own."""
-        tolerance, target = limits[f"targets.{spec.quantity}"], spec.target
+        tolerance, target = limits.get(f"targets.{spec.quantity}", limits["targets.idsat"]), spec.target
         if spec.low is not None or spec.high is not None or tolerance is None or target is None:
             return cls(spec, value, spec.low, spec.high)
         if spec.quantity == "ioff":

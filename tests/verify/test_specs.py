@@ -10,7 +10,7 @@ from modelgen.data.devices import Polarity
 from modelgen.errors import InputError
 from modelgen.library.foreign import Library
 from modelgen.readers.specs import read_specs
-from modelgen.targets.spec import spec_value
+from modelgen.targets.spec import SpecTarget, spec_value
 from modelgen.verify.judging import SpecResult
 from modelgen.verify.limits import DEFAULTS
 
@@ -35,6 +35,8 @@ def measured_row(pool, tmp_path, row):
         ("Idsat,n,10,2,3,,130,,,2%,uA/um", 50e-6 * 5 * 2.3**2, True),
         ("Idsat,p,10,2,3,,-0.5 mA,,,0.01 mA,", 20e-6 * 5 * 2.2**2, False),
         ("Idlin,n,10,2,3,,57,,,,uA", 5e-4 * (2.3 - 0.025) * 0.05, True),
+        ("gm,nmos,10,2,3,,115,,,,uS/um", 5e-4 * 2.3, True),
+        ("gm,pmos,10,2,3,,0.6 mA/V,,,,", 2e-4 * 2.2, False),
         ("fT,nmos,10,2,3,,,5,,,GHz", 5e-4 * 2.3 / (2 * math.pi * 2 / 3 * 20e-12 * EPS_OX / 20e-9), True),
     ],
 )
@@ -48,6 +50,24 @@ def test_ioff_is_the_junction_leakage_of_an_ideal_switch(pool, tmp_path):
     result = measured_row(pool, tmp_path, "Ioff,nmos,10,2,3,,,,1 pA/um,,")
     assert (result.high, result.check.passed) == (pytest.approx(1e-11), True)
     assert 1e-14 <= result.value < 2e-14
+
+
+@pytest.mark.parametrize(
+    ("row", "residual"),
+    [
+        ("vth,max-gm,,27,0.72,", -2),
+        ("vth,max-gm,,27,0.72,5 mV", -4),
+        ("vth,max-gm,,27,0.8,±5%", -2.5),
+        ("gm,,1.7,27,400 uS,25%", 1),
+        ("gm,,1.7,27,40 uS/um,10 uS/um", 1),
+    ],
+)
+def test_a_residual_is_in_uncertainties(row, residual, pool, tmp_path):
+    text = f"quantity,method,vg,temp,target,uncertainty,type,w_um,l_um,vdd\n{row},n,10,2,3\n"
+    (spec,) = read_specs(saved(tmp_path, text, "targets.csv"))
+    dut = Library.read(saved(tmp_path, SQUARE_LAW)).transistor(spec.polarity).dut
+    target = SpecTarget(spec, dut.symbol)
+    assert target.residuals(pool.require(target.jobs(dut))) == pytest.approx([residual], abs=1e-3)
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
