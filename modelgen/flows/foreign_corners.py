@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -13,13 +12,12 @@ from modelgen.errors import InputError
 from modelgen.fit.corners import Slopes, Spread
 from modelgen.library.corner_files import corner_files, corner_library, frozen_sections
 from modelgen.library.deck import listing
-from modelgen.library.definitions import Definition
 from modelgen.library.dut import Dut
-from modelgen.library.excerpt import Changes, Excerpt
+from modelgen.library.excerpt import Excerpt
 from modelgen.library.foreign import Library, Transistor
 from modelgen.library.sections import section_temperature
+from modelgen.models.adjustment import Adjustment
 from modelgen.models.corner import CORNERS, Shift, speed
-from modelgen.models.foreign_corner import corner_changes
 from modelgen.results.corners import CornersResult
 from modelgen.spice.inquiry import refusals
 from modelgen.spice.pool import Pool
@@ -152,20 +150,7 @@ def _spread_of(own: Mapping[str, Merit], corner: str, device: ForeignDevice) -> 
 
 
 def _shifted(excerpt: Excerpt, device: Transistor, shift: Shift) -> Excerpt:
-    return excerpt.changed(device, partial(_changes, device, shift))
-
-
-def _changes(device: Transistor, shift: Shift, card: Definition) -> Changes:
-    kind, level = card.fields[1], device.scope.value(card.values.get("level", "1"))
-    changes = corner_changes(kind, level, card.values, device.symbol.polarity, shift)
-    if changes is None:
-        model = f"level {level:g}" if kind == device.symbol.polarity else kind
-        raise card.source.error(
-            f"no corners can be made of {card.name} ({model}): it states no threshold parameter "
-            "that modelgen "
-            "knows. 'modelgen convert' gives a BSIM library, which has one"
-        )
-    return changes
+    return excerpt.edited(excerpt.channel(device).edits(Adjustment.of(shift)))
 
 
 def _contrary(

@@ -2,25 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.errors import InputError
+from modelgen.library.adjusting import Channel, Edits, wrapped
 from modelgen.library.definitions import Definition, Definitions, stem
 from modelgen.library.expressions import UNKNOWN, Parameters
 from modelgen.library.foreign import Library, Transistor
 from modelgen.library.transistor import card_polarity, cards_of, make_transistor
-from modelgen.models.foreign_corner import Change
-
-Changes = Mapping[str, Change]
-"""By parameter."""
 
 _EXPRESSION = re.compile(r"\{[^{}]*\}|'[^']*'")
 _TEMPERATURE = re.compile(r"(?<![\w.])temper\b(?! ?=[^=])")
-_BEFORE_ASSIGNMENT = re.compile(r" (?=[a-z_]\w* ?=[^=])")
-_VALUES_A_LINE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +40,12 @@ class Excerpt:
         found = (card for root in self._roots(device) for card in cards_of(root, self._definitions))
         return [card for card in found if card_polarity(card) is device.symbol.polarity]
 
-    def changed(self, device: Transistor, changes: Changes | Callable[[Definition], Changes]) -> "Excerpt":
-        """With the same changes on each of the device's cards, or those that a function gives for each.
+    def channel(self, device: Transistor) -> Channel:
+        return Channel(self.cards(device), device.symbol.polarity, device.scope)
 
-        Another device that uses one of those cards changes too.
-        """
-        edits = {id(c): _edited(c, changes(c) if callable(changes) else changes) for c in self.cards(device)}
-        return replace(self, items=[_mapped(item, lambda d: edits.get(id(d), d)) for item in self.items])
+    def edited(self, edits: Edits) -> "Excerpt":
+        """With other cards in place of some. Every device that uses one of those changes."""
+        return replace(self, items=_with_edits(self.items, edits))
 
     def transistor(self, device: Transistor) -> Transistor:
         """The device as it is here, for the benches."""
@@ -89,7 +83,7 @@ class Excerpt:
         excerpt = replace(self, items=folded)
         roots = [root for device in self.devices for root in excerpt._roots(device)]
         lines = self._written(excerpt._definitions.needed_by(roots)).splitlines()
-        return "".join(f"{piece}\n" for line in lines for piece in _wrapped(line))
+        return "".join(f"{piece}\n" for line in lines for piece in wrapped(line))
 
     def _roots(self, device: Transistor) -> list[Definition]:
         kind, name = ".subckt" if device.subcircuit else ".model", device.symbol.name
@@ -108,19 +102,12 @@ def _mapped(item: Definition, change: Callable[[Definition], Definition]) -> Def
     )
 
 
-def _edited(card: Definition, changes: Changes) -> Definition:
-    if len(card.fields) > 2:
-        raise card.source.error(f"cannot change a card on which {card.fields[2]} has no '='")
-    values = dict(card.values)
-    for name, change in changes.items():
-        if name not in values and change.default is None:
-            continue
-        old = values.get(name, str(change.default)).strip("{}' ")
-        if math.isnan(number := Parameters({}).value(old) if name in values and "(" not in old else math.nan):
-            values[name] = f"{{({old})*({change.factor:.12g})+({change.offset:.12g})}}"
-        else:
-            values[name] = f"{number * change.factor + change.offset:.12g}"
-    return card.with_text(" ".join([".model", *card.fields, *(f"{n}={v}" for n, v in values.items())]))
+def _with_edits(items: Sequence[Definition], edits: Edits) -> list[Definition]:
+    found = (
+        replace(item, body=tuple(_with_edits(item.body, edits))) if item.body else edits.get(id(item), item)
+        for item in items
+    )
+    return [item for item in found if item]
 
 
 def _in_numbers(item: Definition, scope: Parameters) -> Definition:
@@ -131,13 +118,3 @@ def _in_numbers(item: Definition, scope: Parameters) -> Definition:
     return _mapped(
         item, lambda d: d.with_text(_EXPRESSION.sub(number, d.source.text)) if d.kind == ".model" else d
     )
-
-
-def _wrapped(line: str) -> Iterator[str]:
-    if not line.startswith(".model"):
-        yield line
-        return
-    head, *values = _BEFORE_ASSIGNMENT.split(line.replace(" = ", "="))
-    yield " ".join([head, *values[:_VALUES_A_LINE]])
-    for k in range(_VALUES_A_LINE, len(values), _VALUES_A_LINE):
-        yield " ".join(["+", *values[k : k + _VALUES_A_LINE]])

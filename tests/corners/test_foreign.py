@@ -10,7 +10,7 @@ from modelgen.flows.corners import corners
 from modelgen.library.excerpt import Excerpt
 from modelgen.library.foreign import Library
 from modelgen.library.writer import device_text, library_text
-from modelgen.models.foreign_corner import Change
+from modelgen.models.adjustment import Adjustment
 
 HOT = 398.15
 BINS = "\n".join(
@@ -90,8 +90,8 @@ def test_a_change_reaches_every_bin_and_no_other_device(tmp_path, ngspice):
     path = kit(tmp_path, tt=0)
     library = Library.read(path)
     devices = [library.transistor(Polarity.N, "my_n"), library.transistor(Polarity.P, "my_p")]
-    changes = {"vth0": Change(offset=0.1), "rdsw": Change(2, default=200), "a0": Change(3)}
-    text = Excerpt.of(library, devices).changed(devices[0], changes).text()
+    excerpt = Excerpt.of(library, devices)
+    text = excerpt.edited(excerpt.channel(devices[0]).edits(Adjustment(0.1, resistance=2))).text()
     by_hand = path.read_text().replace("+dvth+", "+0.1+").replace("lu0=", "rdsw=400 lu0=")
     found = ngspice(text, CIRCUIT.format(85), CONTROL)
     assert found == pytest.approx(ngspice(by_hand, CIRCUIT.format(85), CONTROL, "mos_tt"), rel=1e-7)
@@ -120,7 +120,7 @@ def test_a_fits_own_library_stands_for_the_fit(make_card, store, tmp_path):
 @pytest.mark.parametrize(
     ("card", "options", "cause"),
     [
-        ("nmos level=3 nsub=1e17 tox=4n", [], "kit.lib, line 1: no corners can be made of ch (level 3)"),
+        ("nmos level=3 nsub=1e17 tox=4n", [], "kit.lib, line 1: ch (level 3) cannot be changed"),
         ("nmos vto=0.5", ["--dialect", "xyce"], "needs a fit"),
         ("nmos vto=0.5", ["--nmos", "nch"], "has no NMOS nch"),
         ("d is=1e-15", [], "has no MOSFET"),
