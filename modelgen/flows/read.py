@@ -13,6 +13,7 @@ from modelgen.data.dataset import Dataset
 from modelgen.errors import InputError
 from modelgen.flows.load import load
 from modelgen.flows.two_ports import read_two_ports
+from modelgen.library.stage_cell import read_cell
 from modelgen.paths import PathLike, path_list, text_list
 from modelgen.readers.files import read_tables
 from modelgen.readers.given import Given
@@ -96,7 +97,8 @@ def read(
         *(file for matrix in matrices for file in matrix.files),
     ]
     if tables:
-        ring_rows = tuple(read_rings(Path(rings), temp)) if rings else ()
+        ring_rows = tuple(read_rings(Path(rings), temp, read_cell)) if rings else ()
+        tables += dict.fromkeys(file for row in ring_rows for file in row.ring.pattern[0].files)
         specs = tuple(read_specs(Path(targets), temp)) if targets else ()
         notices = (
             *(ring_leftovers(Path(rings)) if rings else ()),

@@ -1,7 +1,7 @@
 """What a table of ring oscillators adds to a verification, and what the trim adds to a fit."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from modelgen.data.units import engineering
 from modelgen.fit.trim import FACTORS, RingTrim, Trimmed
@@ -116,9 +116,11 @@ def _row(comparison: RingComparison, fitted: bool) -> dict[str, object]:
     return {
         "name": measured.name,
         "devices": [kind.name for kind in measured.types],
-        **asdict(measured.ring),
+        **asdict(replace(measured.ring, gates=("inverter",))),
+        "gates": measured.ring.gate_names,
         "fitted": fitted,
         "measured": {"delay": measured.delay, "power": measured.power},
+        "limits": {"min": measured.low, "max": measured.high},
         "simulated": {"status": simulated.status, "delay": simulated.delay, "power": simulated.power},
         "error": comparison.error,
         "problem": comparison.problem,

@@ -2,7 +2,8 @@
 
 One edge travels round a ring, and every other stage waits at a rail. So a few stages give the delay of any
 number, as long as each has settled before the edge returns. The first lap starts from settled stages, and
-the short ring is accepted only if its steady delay equals that lap's; otherwise it is made longer.
+the short ring is accepted only if its steady delay equals that lap's; otherwise it is made longer. Where
+stages differ, the short ring has the enable gate and a whole repeat of the others, which stands for the rest.
 """
 
 import math
@@ -13,16 +14,21 @@ from typing import Literal
 import numpy as np
 
 from modelgen.arrays import Floats
+from modelgen.data.cells import Cell
+from modelgen.data.devices import Polarity
 from modelgen.data.rings import Ring
 from modelgen.library.dut import Dut
 from modelgen.readers.waveform import crossings
 from modelgen.resources import render, spice_number
+from modelgen.spice.cells import Placer
 from modelgen.spice.job import Analysis, Failure, Job, Output
 from modelgen.spice.pool import Pool
 
 Status = Literal["oscillates", "dead", "harmonic", "unsteady", "failed"]
 
 _SHORT_RING = 7
+_CLEARANCE = 8
+"""Stages beside the repeat, which keep the enable gate and the end of the pattern from slowing it."""
 _STEPS_A_DELAY = 12
 _LAPS = 5.0
 """An edge passes a node once a lap, and four passes give two periods to compare."""
@@ -71,7 +77,7 @@ def simulate_rings(
     steps: int = _STEPS_A_DELAY,
 ) -> list[Oscillation]:
     """One result a ring. ``whole`` simulates every stage; ``steps`` is the least time steps a stage delay."""
-    bench = _Bench(nmos, pmos, steps)
+    bench = _Bench(Placer(nmos, pmos), steps)
     distinct = list(dict.fromkeys(rings))
     probes = pool.run([bench.probe(ring) for ring in distinct])
     states = {ring: _first_trial(ring, probe, whole) for ring, probe in zip(distinct, probes, strict=True)}
@@ -98,56 +104,40 @@ def travelling_edges(edges: Sequence[Floats]) -> int:
 
 @dataclass(frozen=True)
 class _Bench:
-    nmos: Dut
-    pmos: Dut
+    placer: Placer
     steps: int
 
     def probe(self, ring: Ring) -> Job:
         instances = [
-            self.nmos.symbol.instance("on_n", "on_n on_n 0 0", ring.nmos),
-            self.pmos.symbol.instance("on_p", "on_p on_p 0 0", ring.pmos),
-            *self._inverter(ring, "high", "0", "high"),
-            *self._inverter(ring, "low", "supply", "low"),
+            self.placer.nmos.symbol.instance("on_n", "on_n on_n 0 0", ring.nmos),
+            self.placer.pmos.symbol.instance("on_p", "on_p on_p 0 0", ring.pmos),
         ]
+        for k, cell in enumerate(ring.pattern):
+            for output, gate in ((f"high{k}", "0"), (f"low{k}", "supply")):
+                instances += self.placer.cell(cell, output, gate, output)
         drives = ("vn#branch", "vp#branch")
         analyses = (
             Analysis("op", (*drives, "vidle#branch"), 1),
             Analysis(f"ac lin 1 {_PROBE_FREQUENCY:g} {_PROBE_FREQUENCY:g}", drives, 1),
         )
         circuit = render("netlists", "ring_stage.cir.j2", ring=ring, instances=instances)
-        return Job(self._library(ring), circuit, analyses)
+        return Job(self.placer.library(ring.temp), circuit, analyses)
 
     def transient(self, ring: Ring, trial: _Trial) -> Job:
         count, instances = trial.stages, []
-        for k in range(count):
-            instances += self._inverter(ring, f"s{k}", f"n{(k - 1) % count}", f"n{k}")
-            if ring.fanout > 1:
-                instances += self._inverter(ring, f"f{k}", f"n{k}", f"f{k}", ring.fanout - 1)
+        for k, cell in enumerate(ring.cells(count)):
+            driven = ring.pattern[(k + 1) % count % len(ring.pattern)]
+            instances += self.placer.stage(ring, cell, driven, f"n{(k - 1) % count}", f"n{k}")
         step, stop = spice_number(trial.delay / self.steps), spice_number(trial.laps * count * trial.delay)
         vectors = ("time", "vdd#branch", *(f"n{k}" for k in range(count)))
         circuit = render("netlists", "ring.cir.j2", ring=ring, stages=count, instances=instances)
         timeout = 60.0 + 1e-3 * count**2 * trial.laps * self.steps
         return Job(
-            self._library(ring),
+            self.placer.library(ring.temp),
             circuit,
             (Analysis(f"tran {step} {stop} 0 {step}", vectors),),
             timeout=timeout,
         )
-
-    def _inverter(self, ring: Ring, label: str, gate: str, drain: str, copies: float = 1.0) -> list[str]:
-        return [
-            dut.symbol.instance(
-                side + label, f"{drain} {gate} {rail} {rail}", replace(size, m=size.m * copies)
-            )
-            for dut, side, rail, size in (
-                (self.nmos, "n", "0", ring.nmos),
-                (self.pmos, "p", "supply", ring.pmos),
-            )
-        ]
-
-    def _library(self, ring: Ring) -> str:
-        """Two devices of one library bring the same text, which must be there only once."""
-        return "\n".join(dict.fromkeys(dut.library(ring.temp) for dut in (self.nmos, self.pmos)))
 
 
 def _first_trial(ring: Ring, probe: Output | Failure, whole: bool) -> _Trial | Oscillation:
@@ -160,9 +150,28 @@ def _first_trial(ring: Ring, probe: Output | Failure, whole: bool) -> _Trial | O
     if not capacitance > 0 or not min(drives) > 0:
         lacking = "current" if capacitance > 0 else "capacitance, and the ring no load"
         return Oscillation("dead", reason=f"the transistors have no {lacking}")
-    delay = capacitance * ring.vdd * float(np.mean(1 / np.array(drives)))
-    stages = ring.stages if whole else min(ring.stages, _SHORT_RING)
-    return _Trial(stages, delay, _LAPS, ring.fanout * ring.vdd * float(idle) / 2)
+    resistance, cells = ring.vdd * float(np.mean(1 / np.array(drives))), ring.pattern
+    delays = []
+    for cell, driven in zip(cells, (*cells[1:], cells[0]), strict=True):
+        far = ring.fanout * _capacitance(ring, driven, own)
+        driver = resistance * ring.nmos.squares / cell.first(Polarity.N).squares
+        wire = ring.resistance * (far + ring.load / 2)
+        delays.append(driver * (far + _capacitance(ring, cell, own) + ring.load) + wire)
+    stages = ring.stages if whole else _short(ring, _SHORT_RING)
+    leakage = ring.fanout * ring.vdd * float(idle) / (2 * len(cells))
+    return _Trial(stages, float(np.mean(delays)), _LAPS, leakage)
+
+
+def _capacitance(ring: Ring, cell: Cell, inverter: float) -> float:
+    """Roughly that of a cell, from that of an inverter of the ring's sizes."""
+    areas = [size.squares * size.l**2 for size in (ring.nmos, ring.pmos, *(fet.size for fet in cell.fets))]
+    return inverter * sum(areas[2:]) / sum(areas[:2]) + sum(p.value for p in cell.passives if p.kind == "c")
+
+
+def _short(ring: Ring, least: int) -> int:
+    """How many stages to simulate, such that whole repeats are left out."""
+    least = least if ring.is_uniform else max(least, len(ring.pattern) + _CLEARANCE)
+    return min(least + (ring.stages - least) % math.lcm(2, len(ring.pattern)), ring.stages)
 
 
 def _judge(ring: Ring, trial: _Trial, output: Output | Failure) -> tuple[Oscillation, _Trial | None]:
@@ -188,15 +197,26 @@ def _judge(ring: Ring, trial: _Trial, output: Output | Failure) -> tuple[Oscilla
         return Oscillation("unsteady", reason="the period does not settle"), longer
     if (mode := travelling_edges(edges)) > 1:
         return Oscillation("harmonic", reason=f"{mode} edges travel round the ring at once"), None
-    first_lap = (edges[-1][0] - edges[-3][0]) / 2
-    if trial.stages < ring.stages and abs(first_lap / delay - 1) > _EQUIVALENT:
-        longer = replace(trial, stages=min(2 * trial.stages + 1, ring.stages), delay=delay)
+    if trial.stages < ring.stages and abs(_first_lap(ring, edges, delay) - 1) > _EQUIVALENT:
+        longer = replace(trial, stages=_short(ring, 2 * trial.stages + 1), delay=delay)
         return Oscillation("unsteady", reason="no shorter ring has the same delay"), longer
     charge = np.r_[0, np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)]
     power = ring.vdd * float(np.interp(last[-3], time, charge) - np.interp(last[-1], time, charge)) / period
+    if trial.stages < ring.stages and not ring.is_uniform:
+        repeat = len(ring.pattern)
+        # The third and fourth passes: one rising edge and one falling.
+        repeated = float(np.mean(edges[-3][2:4] - edges[-3 - repeat][2:4])) / repeat
+        delay += (repeated - delay) * (1 - trial.stages / ring.stages)
     return Oscillation(
         "oscillates", delay, float(power) + (ring.stages - trial.stages) * trial.leakage, trial.stages
     ), None
+
+
+def _first_lap(ring: Ring, edges: Sequence[Floats], delay: float) -> float:
+    """The delay in the first lap, over the steady one."""
+    if ring.is_uniform:
+        return float(edges[-1][0] - edges[-3][0]) / (2 * delay)
+    return float((edges[-1][0] - edges[2][0]) / (edges[-1][2] - edges[2][2]))
 
 
 def _without_edges(ring: Ring, trial: _Trial, edges: Sequence[Floats]) -> tuple[Oscillation, _Trial | None]:
@@ -205,6 +225,6 @@ def _without_edges(ring: Ring, trial: _Trial, edges: Sequence[Floats]) -> tuple[
     if edges and len(edges[0]) >= 2:
         lap = float(edges[0][-1] - edges[0][-2])
         return dead, replace(trial, delay=max(lap / trial.stages, 1.3 * trial.delay))
-    stages = min(max(trial.stages, 2 * _SHORT_RING + 1), ring.stages)
+    stages = _short(ring, max(trial.stages, 2 * _SHORT_RING + 1))
     slower = replace(trial, delay=5 * trial.delay, stages=stages, patience=trial.patience - 1)
     return dead, slower if trial.patience else None

@@ -12,14 +12,17 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.devices import DeviceType
 from modelgen.data.rings import MeasuredRing
+from modelgen.data.units import engineering
 from modelgen.errors import InputError
 from modelgen.library.dut import Dut
+from modelgen.spice.cells import Placer
+from modelgen.spice.chain import chain_delay, chain_job
 from modelgen.spice.pool import Pool
 from modelgen.spice.ring import Oscillation, simulate_rings
 from modelgen.targets.base import Figure
 
-_ORDINARY = 0.01
-"""The relative error of a delay that counts as 1."""
+_UNCERTAINTY = 0.01
+"""Of a delay whose row states none."""
 _NEAR_A_HARMONIC = 0.15
 _HIGHEST_HARMONIC = 9
 
@@ -35,6 +38,16 @@ class RingComparison:
     def error(self) -> float:
         """Of the simulated delay, in %; NaN if either delay is missing."""
         return 100 * (self.simulated.delay / (self.measured.delay or math.nan) - 1)
+
+    @property
+    def outside(self) -> str:
+        """Which of the row's limits the simulated delay breaks, if any."""
+        row, delay = self.measured, self.simulated.delay
+        if row.low and delay < row.low:
+            return f"{engineering(delay, 's')} is below the least delay, {engineering(row.low, 's')}"
+        if row.high and delay > row.high:
+            return f"{engineering(delay, 's')} is above the longest delay, {engineering(row.high, 's')}"
+        return ""
 
     @property
     def harmonic(self) -> int | None:
@@ -72,10 +85,33 @@ def compare_rings(
     return [RingComparison(row, results[row]) for row in rings]
 
 
+def chain_delays(pool: Pool, trials: Sequence[tuple[Mapping[DeviceType, Dut], RingComparison]]) -> Floats:
+    """A cheap stand-in for the delay of each ring with other devices; NaN where it fails.
+
+    It is a smooth function of the devices, and its ratios follow the ring's as long as the delay stays within
+    about a factor of two of the comparison's.
+    """
+    jobs = [
+        chain_job(Placer(*(duts[kind] for kind in c.measured.types)), c.measured.ring, c.simulated.delay)
+        for duts, c in trials
+    ]
+    outputs = zip(trials, pool.run(jobs), strict=True)
+    return np.array([chain_delay(c.measured.ring, output) for (_, c), output in outputs])
+
+
+def uncertainty(row: MeasuredRing) -> float:
+    return row.uncertainty or _UNCERTAINTY
+
+
+def deviation(row: MeasuredRing, delay: float) -> float:
+    """How many uncertainties ``delay`` is above the row's; without one, zero between the row's limits."""
+    wanted = row.delay or min(max(delay, row.low or 0.0), row.high or math.inf)
+    return math.log(delay / wanted) / uncertainty(row) if delay > 0 else 10.0 / uncertainty(row)
+
+
 def ring_residuals(comparisons: Sequence[RingComparison]) -> Floats:
-    """Logarithmic errors of the delay. A ring that does not oscillate counts as far too slow."""
-    ratios = np.array([c.simulated.delay / (c.measured.delay or math.nan) for c in comparisons])
-    return np.asarray(np.nan_to_num(np.log(ratios), nan=10.0) / _ORDINARY)
+    """Each row's ``deviation``. A ring that does not oscillate counts as far too slow."""
+    return np.array([deviation(c.measured, c.simulated.delay) for c in comparisons])
 
 
 def ring_figures(comparisons: Sequence[RingComparison]) -> Iterator[Figure]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from modelgen.constants import ROOM
+from modelgen.data.cells import gate_cell
 from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
@@ -59,14 +60,32 @@ def test_delay_and_power_of_ideal_switches(pool, load, fanout):
         replace(RING, stages=15, fanout=2.5, load=2e-15, temp=398.15),
         Ring(15, Geometry(8e-6, 0.18e-6, 4), Geometry(0.3e-6, 1e-6), 1.8),
         replace(RING, stages=15, vdd=0.35),
+        replace(RING, stages=15, gates=("inverter", "nor2"), scales=(1, 2), enable="nand2"),
     ],
-    ids=["loaded", "lopsided", "subthreshold"],
+    ids=["loaded", "lopsided", "subthreshold", "unequal"],
 )
 def test_the_short_ring_agrees_with_the_whole_one(pool, ring):
     (short,) = simulate_rings(pool, *DUTS.values(), [ring])
-    (whole,) = simulate_rings(pool, *DUTS.values(), [ring], whole=True, steps=30)
+    (whole,) = simulate_rings(pool, *DUTS.values(), [ring], whole=True, steps=20)
     assert whole.stages == 15
     assert [short.delay, short.power] == pytest.approx([whole.delay, whole.power], rel=0.01, abs=0)
+
+
+def test_unequal_stages_and_a_resistive_wire_with_ideal_switches(pool):
+    switches, ring = pair(SWITCHES, ["down", "up"]), replace(RING, stages=101, vdd=2.0)
+    inverter = gate_cell("inverter", ring.nmos, ring.pmos)
+    unequal, wired = simulate_rings(
+        pool,
+        *switches,
+        [
+            replace(ring, gates=(inverter, replace(inverter, fets=3 * inverter.fets))),
+            replace(ring, resistance=1e3, load=4e-15),
+        ],
+    )
+    # 1 fF takes 10 ps at 100 µA. The small stage moves 1 + 6 fF, and the large one 3 + 2 fF at 300 µA.
+    assert unequal.delay == pytest.approx((51 * 70e-12 + 50 * 50e-12 / 3) / 101, rel=0.03, abs=0)
+    # The far end, with 4 of the 7 fF, lags the mean voltage by R·I·(4/7)·(3/7).
+    assert wired.delay == pytest.approx(70e-12 * (1 + 0.1 * 12 / 49), rel=0.01, abs=0)
 
 
 def test_a_long_ring_is_simulated_short_and_its_idle_stages_leak(pool):

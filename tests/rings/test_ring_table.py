@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from modelgen import api
 from modelgen.errors import InputError
 from modelgen.readers.rings import read_rings
 
@@ -82,6 +83,10 @@ def test_a_capture_without_a_period_gives_no_delay(read, tmp_path, voltage, prob
         ("load", "11,1,2,1,1,5", "unit"),
         ("fanout", "11,1,2,1,1,0", "fan-out"),
         ("fit", "11,1,2,1,1,maybe", "yes or no"),
+        ("gate", "11,1,2,1,1,xor", "not inverter"),
+        ("sizes", "11,1,2,1,1,1:0", "positive"),
+        ("delay_ps,uncertainty", "11,1,2,1,1,20,2", "needs a unit"),
+        ("min_ps,max_ps", "11,1,2,1,1,20,10", "above max"),
         ("delay_ps,frequency_MHz", "11,1,2,1,1,20,100", "different stage delays"),
     ],
 )
@@ -101,3 +106,94 @@ def test_the_sky130_captures(read, measured):
         "\n".join([f"{HEAD},divider stages,capture", *(f"727,1,1,0.15,1.8,10,{file}" for file in files)])
     )
     assert [row.delay for row in rows] == pytest.approx([45.1e-12, 35.0e-12], rel=0.005, abs=0)
+
+
+def test_gates_sizes_wires_and_an_enable(read):
+    plain, built = read(
+        f"{HEAD},diffusion_um,gate,sizes,wire resistance (kohm),enable\n"
+        "11,1,2,1,1,0.5,,,,no\n11,1,2,1,1,0.5,NAND nor3,1:2.5:4,1.5,yes\n"
+    )
+    assert plain.ring.is_uniform
+    cells = built.ring.cells(7)
+    assert [(c.name, len(c.fets)) for c in cells[:3]] == [("nand2", 4), ("nor3", 6), ("nand2", 4)]
+    assert [c.fets[0].size.w * 1e6 for c in cells] == pytest.approx([1, 2.5, 4, 1, 2.5, 4, 1])
+    assert [cells[1].fets[0].size.pd * 1e6, built.ring.resistance] == pytest.approx([6, 1500])
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "expected"),
+    [
+        ("delay_ps,uncertainty", "20,2%", (None, None, 0.02)),
+        ("delay_ps,uncertainty (%)", "20,2", (None, None, 0.02)),
+        ("delay_ps,uncertainty_ps", "20,0.5", (None, None, 0.025)),
+        ("frequency_MHz,divider,sigma", "500,10,±5 MHz", (None, None, 0.01)),
+        ("min_delay_ps,delay max (ps)", "18,23", (18, 23, None)),
+        ("min_ps,max_ps", "18,", (18, None, None)),
+        ("fmin_MHz,fmax_MHz,divider", "400,500,10", (20, 25, None)),
+    ],
+)
+def test_limits_and_uncertainty(read, columns, cells, expected):
+    (row,) = read(f"{HEAD},{columns}\n5,1,2,1,1,{cells}\n")
+    assert (row.low and row.low * 1e12, row.high and row.high * 1e12, row.uncertainty) == pytest.approx(
+        expected
+    )
+
+
+STAGE = """* A NAND with its second input tied high.
+.param lg=0.18u
+.subckt half d g s w=1u
+x1 d g s gnd nfet_hv w={w} l=lg
+.ends
+.subckt stage Y A VDD VSS wp=3u
+xa Y A mid half w=2u
+xb mid VDD VSS half w=2u m=2
+mp Y A VDD VDD pfet_hv w='wp' l={lg}
+c1 Y VSS 0.5f
+.ends
+.control
+shell touch ran
+.endc
+"""
+
+
+def stage_of(tmp_path, text, columns="", cells=""):
+    (tmp_path / "stage.sp").write_text(text)
+    (tmp_path / "rings.csv").write_text(f"stages,vdd,subcircuit{columns}\n11,1.8,stage.sp{cells}\n")
+    return api.read(rings=tmp_path / "rings.csv")
+
+
+def test_the_users_subcircuit_is_flattened_to_numbers(tmp_path):
+    data = stage_of(tmp_path, STAGE, ",wp_um", ",4")
+    (cell,) = data.rings[0].ring.pattern
+    assert [(" ".join(f.nodes), f.size.label) for f in cell.fets] == [
+        ("out in i0 0", "2/0.18"),
+        ("i0 supply 0 0", "2/0.18 m=2"),
+        ("out in supply supply", "4/0.18"),
+    ]
+    assert [(p.kind, p.nodes, p.value * 1e15) for p in cell.passives] == [
+        ("c", ("out", "0"), pytest.approx(0.5))
+    ]
+    assert [kind.name for kind in data.rings[0].types] == ["nfet_hv", "pfet_hv"]
+    assert (tmp_path / "stage.sp").resolve() in data.hashes
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("c1 Y VSS 0.5f", "a1 Y VSS filesource", "line 10: .*only transistors"),
+        ("c1 Y VSS 0.5f", "c1 Y VSS {cw}", "line 10: .*one positive value"),
+        ("c1 Y VSS 0.5f", "m2 Y A VSS VSS nfet w=1u l=1u", "one kind of NMOS"),
+        ("c1 Y VSS 0.5f", "x2 Y A VSS missing", "missing is neither"),
+        ("x1 d g s gnd nfet_hv w={w} l=lg", "x1 d g s half", "contains itself"),
+        ("l={lg}", "l={lg} sa=1u", "sa would be ignored"),
+        ("stage Y A", "stage Y A B", "cannot tell what the pins"),
+    ],
+)
+def test_a_bad_subcircuit_is_named(tmp_path, old, new, cause):
+    with pytest.raises(InputError, match=rf"stage\.sp.*{cause}"):
+        stage_of(tmp_path, STAGE.replace(old, new))
+
+
+def test_a_size_that_the_subcircuit_would_ignore_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no parameter wn"):
+        stage_of(tmp_path, STAGE, ",wn_um", ",5")

@@ -34,7 +34,10 @@ def seed(card: Card, data: Dataset) -> Card:
     finger = series["rg"].value * g.nf * g.m
     rgsh = min(card.values["rgsh"], finger / sheet)
     rest = (finger - rgsh * sheet) / 2
-    outside = _OUTSIDE * min(card.values["rdsw"], 1e6 * g.w * g.m * (series["rs"].value + series["rd"].value))
+    least = min(
+        [card.values["rdsw"], *(card.at_size("rdsw", *size) for size in card.node_sizes if card.bins)]
+    )
+    outside = _OUTSIDE * min(least, 1e6 * g.w * g.m * (series["rs"].value + series["rd"].value))
     return card.seeded(
         {"rgsh": rgsh, "rgcon": rest, "rgw": rest * g.finger, "rgvth": abs(card.values["vth0"])}
         | {"rdswx": outside, "rdsw": card.values["rdsw"] - outside}
@@ -44,7 +47,7 @@ def seed(card: Card, data: Dataset) -> Card:
 def around(core: Card, family: Family, sizes: Iterable[Geometry]) -> Card:
     """The RF subcircuit of ``family`` around a plain card, with its own elements at their defaults."""
     card = Card.default(family, core.type, core.process.including(sizes), core.tnom)
-    return replace(card.updated(core.values), vsat_law=core.vsat_law)
+    return replace(card.updated(core.values), vsat_law=core.vsat_law, bins=core.bins)
 
 
 def folded_in(card: Card, core: Family) -> Card:
