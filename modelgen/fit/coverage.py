@@ -10,6 +10,7 @@ from modelgen.data.units import engineering
 from modelgen.metrics.conditions import DISTINCT_BIAS, SAME_TEMPERATURE, nominal_temperature
 from modelgen.models.parameters import Coverage
 from modelgen.screening.noise import drain_leakage
+from modelgen.screening.pin_currents import shows_ionisation, shows_tunnelling
 from modelgen.targets.selection import select
 
 _DISTINCT_SIZES = 1.05
@@ -29,6 +30,9 @@ def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
         "subthreshold": int(any(np.any(c.id[c.valid] < 0.05 * d.on_current) for d, c in curves)),
         "turn_on": int(any(_turns_on(c, d) for d, c in curves)),
         "gidl": int(sum(drain_leakage(c, d.noise).any() for d, c in curves) >= len(devices) / 4 > 0),
+        "gate_current": int(shows_tunnelling(devices, "g")),
+        "body_tunnelling": int(shows_tunnelling(devices, "b")),
+        "ionisation": int(shows_ionisation(devices)),
     }
 
 

@@ -59,6 +59,7 @@ class Definition(Strict):
     options: dict[str, int | float | str] = {}
     dc_only: dict[str, float] = {}
     copies: dict[str, str] = {}
+    switches: dict[str, list[str]] = {}
     roles: Roles
     rf: "Definition | None" = None
     """The RF subcircuit around it."""
@@ -108,6 +109,11 @@ class Family:
     @cached_property
     def stages(self) -> list[Stage]:
         return parse_toml(self.recipe_text, Recipe, f"the {self.name} recipe").stage
+
+    def dormant(self, values: Mapping[str, float]) -> set[str]:
+        """The switches that are zero in ``values``, and the parameters that do nothing while they are."""
+        switches = self.definition.switches.items()
+        return {name for switch, names in switches if not values.get(switch) for name in (switch, *names)}
 
     def has(self, name: str) -> bool:
         """Whether that is one of its parameters or size terms."""

@@ -37,6 +37,7 @@ class _Layer(Strict):
     options: dict[str, int | float | str] = {}
     dc_only: dict[str, float] = {}
     copies: dict[str, str] = {}
+    switches: dict[str, list[str]] = {}
     roles: dict[str, str | list[str]] = {}
 
 
@@ -120,7 +121,7 @@ def _find(name: str, kind: str, source: Path) -> Path:
 def _extended(base: Mapping[str, Any], layer: _Layer, source: Path, card: str = "core") -> dict[str, Any]:
     """Tables, options and roles add to the base's. A template, seeds and stages replace the base's."""
     merged = {**base, **layer.model_dump(include={"title", "seeds"}, exclude_none=True)}
-    for key in ("options", "dc_only", "copies", "roles"):
+    for key in ("options", "dc_only", "copies", "switches", "roles"):
         merged[key] = base.get(key, {}) | getattr(layer, key)
     rows = dict(base["parameters"])
     for table in layer.tables:
@@ -163,6 +164,7 @@ def _checked(values: Mapping[str, Any], path: Path) -> Definition:
     for name, value in definition.options.items():
         if not _VALUE.fullmatch(str(value)):
             raise InputError(f"options.{name} = {value!r} is not a number or one word", path)
-    for name in (*definition.roles.names, *definition.copies.values()):
+    switched = Family(path.stem, definition).dormant({})
+    for name in (*definition.roles.names, *definition.copies.values(), *sorted(switched)):
         Family(path.stem, definition).check_name(name, path)
     return definition

@@ -11,7 +11,17 @@ from modelgen.data.devices import Geometry, Polarity
 from modelgen.readers.settings import Strict
 
 Coverage = Literal[
-    "lengths", "widths", "temperatures", "body_biases", "drain_biases", "subthreshold", "turn_on", "gidl"
+    "lengths",
+    "widths",
+    "temperatures",
+    "body_biases",
+    "drain_biases",
+    "subthreshold",
+    "turn_on",
+    "gidl",
+    "gate_current",
+    "body_tunnelling",
+    "ionisation",
 ]
 """What the data must vary, or show, to determine a parameter."""
 

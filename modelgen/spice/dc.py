@@ -1,4 +1,4 @@
-"""The DC bench: the drain current of many devices at any list of bias points.
+"""The DC bench: the current of one pin of many devices at any list of bias points.
 
 ngspice spends as long on setting up and tearing down one instance and its vector as on 45 bias points. So
 a device gets a few long lanes and not an instance a curve: the one swept source counts points, and
@@ -47,10 +47,13 @@ class _Circuit:
 
 
 class DcBench:
-    """Circuits built once, to be run with any number of libraries that define ``symbol``."""
+    """Circuits built once, to be run with any number of libraries that define ``symbol``.
 
-    def __init__(self, symbol: Symbol, sweeps: Sequence[Sweeps]) -> None:
-        self._symbol = symbol
+    The ammeter is in the drain, or in ``pin``: "g" or "b".
+    """
+
+    def __init__(self, symbol: Symbol, sweeps: Sequence[Sweeps], pin: str = "d") -> None:
+        self._symbol, self._pin = symbol, pin
         self._lengths = [[len(curve) for curve in s.curves] for s in sweeps]
         self._bias = np.concatenate([curve for s in sweeps for curve in s.curves], dtype=float)
         starts = np.cumsum([0, *map(sum, self._lengths)])
@@ -68,14 +71,14 @@ class DcBench:
         return [Job(libraries[c.temp], c.text, (c.analysis,), dut.alterable) for c in self._circuits]
 
     def currents(self, outputs: Sequence[Output]) -> Floats:
-        """The drain current at every point, curve after curve."""
+        """The current into the pin at every point, curve after curve."""
         current = np.empty(len(self._bias))
         for circuit, output in zip(self._circuits, outputs, strict=True):
             current[circuit.points] = output.tables[0].ravel()[circuit.cells]
         return self._symbol.polarity.sign * current
 
     def curves(self, outputs: Sequence[Output]) -> list[list[Floats]]:
-        """The drain currents, by device and curve."""
+        """The currents, by device and curve."""
         ends = np.cumsum([n for lengths in self._lengths for n in lengths])
         pieces = iter(np.split(self.currents(outputs), ends))
         return [[next(pieces) for _ in lengths] for lengths in self._lengths]
@@ -93,8 +96,12 @@ class DcBench:
         placed = []
         for k, ((geometry, _), (path, _)) in enumerate(zip(lanes, paths, strict=True)):
             waveforms = _waveforms(path.tobytes(), steps)
-            drain, gate, body = (nodes.setdefault(knots, f"n{len(nodes)}") for knots in waveforms)
-            placed.append((drain, self._symbol.instance(str(k), f"d{k} {gate} 0 {body}", geometry)))
+            driven = {
+                pin: nodes.setdefault(knots, f"n{len(nodes)}")
+                for pin, knots in zip("dgb", waveforms, strict=True)
+            }
+            pins = "{d} {g} 0 {b}".format_map(driven | {self._pin: f"d{k}"})
+            placed.append((driven[self._pin], self._symbol.instance(str(k), pins, geometry)))
         return _Circuit(
             temp,
             render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed),

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from modelgen.data.dataset import Dataset
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
-from modelgen.targets import cv, diode, iv, leakage, sparams, spec, threeport
+from modelgen.targets import cv, diode, iv, leakage, pin_currents, sparams, spec, threeport
 from modelgen.targets.base import Fittable
 
 
@@ -21,6 +22,8 @@ class Kind:
 KINDS = {
     "iv": Kind(iv.build, iv.WEIGHTS),
     "gidl": Kind(leakage.build),
+    "ig": Kind(partial(pin_currents.build, "g")),
+    "ib": Kind(partial(pin_currents.build, "b")),
     "cv": Kind(cv.build_gates),
     "cv_widths": Kind(cv.build_widths),
     "depletion": Kind(cv.build_depletion, cv.DEPLETION_WEIGHTS),
