@@ -27,6 +27,7 @@ from modelgen.library.writer import section_text, written_dut
 from modelgen.metrics.conditions import is_at
 from modelgen.models.family_files import load_family
 from modelgen.models.parameters import Process
+from modelgen.models.recipe import Effort
 from modelgen.output import check_writable, refuse_overwriting
 from modelgen.paths import PathLike, optional_path, path_list
 from modelgen.readers.hashing import file_hashes
@@ -79,6 +80,8 @@ def convert(
     nmos: PerType[str] | None = None,
     pmos: PerType[str] | None = None,
     trim: bool = True,
+    effort: Effort = "normal",
+    bins: tuple[int, int] | None = None,
     recipe: PathLike | None = None,
     jobs: int | None = None,
     micrometres: bool = False,
@@ -110,7 +113,7 @@ def convert(
         If any is named, only those are converted.
     trim
         Adjust the capacitances to the delay of the original's inverter rings. Otherwise it is only compared.
-    recipe, jobs, micrometres, gm_id, progress
+    effort, bins, recipe, jobs, micrometres, gm_id, progress
         As in ``fit``.
 
     Returns
@@ -153,6 +156,8 @@ def convert(
         vdd={kind.name: own.process.vdd for kind, own in found.items()},
         tox={names[kind].name: oxide for kind in devices if (oxide := for_type(tox, kind)) is not None},
         trim="capacitances" if trim else "none",
+        effort=effort,
+        bins=bins,
         recipe=recipe,
         jobs=jobs,
         remarks=remarks,

@@ -20,7 +20,9 @@ def converted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("convert")
     (folder / "kit.lib").write_text(KIT)
     options = {"tox": 6e-9, "vdd": 2.4, "lengths": (1e-6, 1.2e-6), "widths": (8e-6, 8e-6), "temps": [300.15]}
-    return convert(folder / "kit.lib", model="level1", params={"gain": 4e-5}, jobs=1, **options)
+    return convert(
+        folder / "kit.lib", model="level1", params={"gain": 4e-5}, effort="quick", jobs=1, **options
+    )
 
 
 def test_the_converted_library_matches_the_original_in_stock_ngspice(converted, ngspice):

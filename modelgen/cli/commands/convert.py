@@ -1,12 +1,12 @@
 """``modelgen convert``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from modelgen.cli.commands.corners import temperatures
-from modelgen.cli.commands.fit import print_fit
+from modelgen.cli.commands.fit import _bin_counts, print_fit
 from modelgen.cli.library_options import Include, LibraryFile, Nmos, Osdi, Param, Pmos, Section, parameters
 from modelgen.cli.options import BY_TYPE, Jobs, Out, Oxides, by_type, number, numbers_by_type
 from modelgen.cli.printing import fit_progress
@@ -28,6 +28,10 @@ def convert(
     nmos: Nmos = None,
     pmos: Pmos = None,
     trim: Annotated[bool, typer.Option(help="Trim the capacitances to the original's ring delay.")] = True,
+    effort: Annotated[
+        Literal["quick", "normal", "thorough"], typer.Option(help="As for 'modelgen fit'.")
+    ] = "normal",
+    bins: Annotated[str, typer.Option(help="Such as 4x2; 1 for one unbinned card.")] = "auto",
     recipe: Annotated[Path | None, typer.Option(help="Stages in TOML, as for 'modelgen fit'.")] = None,
     jobs: Jobs = None,
     micrometres: Annotated[
@@ -55,6 +59,8 @@ def convert(
             nmos=by_type(nmos, "--nmos"),
             pmos=by_type(pmos, "--pmos"),
             trim=trim,
+            effort=effort,
+            bins=_bin_counts(bins),
             recipe=recipe,
             jobs=jobs,
             micrometres=micrometres,
