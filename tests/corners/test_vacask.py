@@ -51,10 +51,11 @@ def test_currents_agree_with_ngspice_in_every_corner(cards, make_card, store, ng
         f"vd{k} d{k} 0 {vd}\nvg{k} g{k} 0 {vg}\nvb{k} b{k} 0 {vb}\nx{k} d{k} g{k} 0 b{k} {device}"
         for k, (device, (vd, vg, vb)) in enumerate(placed)
     )
-    control = "\n".join(["op", *(f"print i(vd{k})" for k in range(len(placed)))])
+    prints = "".join(f"print i(vd{k})\n" for k in range(len(placed)))
+    control = "".join(f"option temp={celsius}\nop\n{prints}" for celsius in CELSIUS)
     library, worst = result.library.read_text(), 0.0
     for corner in CORNERS:
-        expected = [ngspice(library, f".temp {t}\n{circuit}", control, corner) for t in CELSIUS]
+        expected = np.reshape(ngspice(library, circuit, control, corner), (len(CELSIUS), -1))
         worst = max(worst, np.abs(np.divide(list(vacask(result.out, corner, placed)), expected) - 1).max())
     print(f"largest difference: {100 * worst:.2g} %")
     assert worst < 1e-4

@@ -1,6 +1,7 @@
 """The DC bench against stock ``ngspice -b``, which is given hand-written netlists and one point at a time."""
 
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -132,12 +133,11 @@ def run():
     """The currents of a card on one bench: in the circuit that the worker holds, or loaded afresh."""
     sizes = [Geometry(10e-6, 0.18e-6), Geometry(0.3e-6, 1e-6)]
     bench = DcBench(card_symbol(default_card()), [Sweeps(size, 350.0, AWKWARD) for size in sizes])
-    other = [Sweeps(sizes[0], ROOM, AWKWARD[-1:])]
 
     def currents(pool, card, reload=False):
-        if reload:
-            simulate_dc(pool, card_dut(default_card()), other)
-        return bench.currents(pool.require(bench.jobs(card_dut(card))))
+        return bench.currents(
+            pool.require([replace(job, fresh=reload) for job in bench.jobs(card_dut(card))])
+        )
 
     return currents
 

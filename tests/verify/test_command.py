@@ -33,7 +33,7 @@ def test_the_true_cards_pass(run, tmp_path):
     rings = saved(tmp_path, "stages,wn_um,wp_um,l_um,vdd,delay_ps\n11,1,2,0.18,1.8,30\n", "rings.csv")
     targets = saved(tmp_path, "quantity,type,w_um,l_um,min,max\nvth,nmos,10,10,0.2,0.6\n", "targets.csv")
     off = ("--limit", "rings.mean=off", "--limit", "rings.worst=off")
-    done = run(true_cards(), *DATA, "--rings", rings, "--targets", targets, *off)
+    done = run(true_cards(), *DATA, "--rings", rings, "--targets", targets, "--temps", 27, *off)
     assert done.status == 0, done.out + done.err
     result, junit = outputs(tmp_path)
     assert result["passed"]

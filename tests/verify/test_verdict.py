@@ -110,6 +110,7 @@ def test_the_users_spiceinit_has_no_effect(library, transfers, tmp_path, monkeyp
         assert folder != Path(pwd.getpwuid(os.getuid()).pw_dir)
         assert (folder / ".spiceinit").read_text().startswith("*")
     (tmp_path / ".spiceinit").write_text("option scale=0.5\nset scale=0.5\n")
+    monkeypatch.setattr("modelgen.flows.verify.Pool", Pool)  # One that starts now, and not the shared one.
     monkeypatch.chdir(tmp_path)
     for name in ("HOME", "SPICE_USERINIT_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
