@@ -12,7 +12,7 @@ from modelgen.errors import InputError
 from modelgen.flows import assessment
 from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.flows.read import Data, read, split_data
-from modelgen.flows.verify_all import Survey, survey
+from modelgen.flows.verify_all import Survey, corner_sets, survey
 from modelgen.flows.verify_devices import Candidate, find_candidates, refuse_other_sizing, simulable
 from modelgen.library.foreign import Library
 from modelgen.library.matching import own_types
@@ -33,7 +33,7 @@ from modelgen.verify.judging import as_asked, gaps
 from modelgen.verify.limits import DEFAULTS, Limits, stated_limits
 from modelgen.verify.loading import loading_checks
 from modelgen.verify.qa.run import NETLIST_TITLE, QaDevice
-from modelgen.verify.scope import QaRange, Scope, qa_device
+from modelgen.verify.scope import Scope, qa_device
 from modelgen.verify.unreadable import unreadable_checks
 
 _OUTPUTS = ("report.html", "result.json", "junit.xml")
@@ -195,9 +195,7 @@ def verify(
         refuse_other_sizing(candidates, data, discrete)
         examined = [qa_device(source, c.device, c.range.grid) for c in _distinct(candidates) if qa]
         # Reading the corners brings their files in.
-        sections = (
-            [source.section, *(other.section for other in source.corners.values())] if everything else []
-        )
+        sets = corner_sets(source, candidates, bool(nmos or pmos), bool(section)) if everything else []
         files = [*source.deck.files, *source.osdi, *path_list(filter(None, [tolerances]))]
         data = replace(data, hashes={**file_hashes(files), **data.hashes})
         if out is not None:
@@ -205,7 +203,7 @@ def verify(
         chosen = {**DEFAULTS, **stated}
         with Pool(jobs, source.osdi) as pool:
             if everything:
-                found = survey(pool, source, candidates, bool(nmos or pmos), scope, chosen)
+                found = survey(pool, sets, candidates, scope, chosen)
             else:
                 found = _loaded(pool, source, _distinct(candidates), examined, chosen)
             usable, refused = simulable(pool, candidates, data)
@@ -216,13 +214,7 @@ def verify(
     parts = [replace(part, checks=as_asked(part.checks, stated)) for part in parts]
     demanded = [name.lower() for name in limits or ()]
     parts.append(Part(checks=gaps([check for part in parts for check in part.checks], stated, demanded)))
-    notices += found.notices
-    notices += [
-        f"{c.group.split()[1]}: {c.name}: {c.detail}" for c in found.checks if c.value and c.passed is None
-    ]
-    notices += [
-        _guess_notice(*pair) for pair in found.ranges.items() if qa and pair[1].source.startswith("guess")
-    ]
+    notices = found.with_notices(notices, qa)
     devices = {
         str(key): candidates[kind].device.symbol.name
         for kind, key in assessment.result_keys(candidates).items()
@@ -239,7 +231,7 @@ def verify(
         chosen,
         list(dict.fromkeys([*source.notices, *notices, *data.notices])),
         version,
-        sections,
+        [one.section for own in sets for one in own.sections],
     )
     if out is not None:
         result.save(out)
@@ -311,10 +303,3 @@ def _write_netlists(out: Path, netlists: Mapping[str, str]) -> None:
             old.unlink()
     for name, text in netlists.items():
         write_text(out / name, text)
-
-
-def _guess_notice(name: str, covered: QaRange) -> str:
-    return (
-        f"{name}: model QA covers {covered.grid}, partly guessed from the card; "
-        "--vdd, --lengths, --widths and --temps set the range"
-    )

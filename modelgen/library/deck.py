@@ -23,7 +23,8 @@ MAX_CHARACTERS = 100_000_000
 _TYPICAL = re.compile(r"(?<![a-z])(tt|typical|typ|nominal|nom)(?![a-z])")
 _CORNERS = {"ff": ("ff", "fast"), "ss": ("ss", "slow"), "fs": ("fs", "fnsp"), "sf": ("sf", "snfp")}
 _COMMENT = re.compile(r"(?:^|\s)(?:\$|//)|;")
-_ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
+_ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|['"]?(\S+)""")
+"""FreePDK45 leaves the quote of its file names open."""
 _INCLUDES = (".include", ".inc", ".incl")
 
 
@@ -74,6 +75,11 @@ class Deck:
         return [name for name in self._file(self.path).parts if name]
 
     @property
+    def typical_sections(self) -> list[str]:
+        """The shortest name first."""
+        return sorted((name for name in self.sections if _TYPICAL.search(name)), key=len)
+
+    @property
     def files(self) -> list[Path]:
         """Those read so far."""
         return list(self._files)
@@ -89,7 +95,7 @@ class Deck:
         if section is not None:
             # The default of a CI script should not fail on a file that has no sections at all.
             return "" if not sections and section.lower() == "tt" else section.lower().replace(" ", "")
-        typical = sorted((name for name in sections if _TYPICAL.search(name)), key=len)
+        typical = self.typical_sections
         extended = all(name.startswith(typical[0]) for name in typical)
         if typical and (extended or _TYPICAL.fullmatch(typical[0])):
             return typical[0]
@@ -111,9 +117,8 @@ class Deck:
 
     def typical_beside(self, section: str) -> tuple[str, str] | None:
         """For a corner's section: the typical one, and which corner this is."""
-        typical = [name for name in self.sections if _TYPICAL.search(name)]
         *before, _ = section.split(",")
-        for name in (",".join([*before, name]) for name in sorted(typical, key=len)):
+        for name in (",".join([*before, name]) for name in self.typical_sections):
             for corner, own in self.corners(name).items():
                 if own == section:
                     return name, corner

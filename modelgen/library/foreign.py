@@ -128,9 +128,10 @@ class Library:
         if not found:
             known = listing(self.all_names(polarity))
             where = f" in section {self.section}" if self.section else ""
-            raise InputError(
-                f"has no {kind} {name or 'device'}{where}" + (known and f"; it has {known}"), path
-            )
+            hint = known and f"; it has {known}"
+            if others := [s for s in self.deck.typical_sections if s not in self.section.split(",")]:
+                hint += f"; --section chooses another, such as {listing(others, 8)}"
+            raise InputError(f"has no {kind} {name or 'device'}{where}{hint}", path)
         roots = [d for d in found if d.kind == ".subckt"][:1] or found
         types = {card_polarity(card) for root in roots for card in cards_of(root, self.definitions)}
         if types and polarity not in types:

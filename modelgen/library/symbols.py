@@ -143,3 +143,9 @@ def passes_sizes(subcircuit: Definition) -> bool:
     return bool(inner) and all(
         line.values.get(name, "").strip("{}' ") == name for line in inner for name in "wl"
     )
+
+
+def has_fixed_width(subcircuit: Definition) -> bool:
+    """Whether the transistors inside have a number for their width, as those of an RF layout may."""
+    inner = [line for line in subcircuit.body if line.kind in ("m", "n")]
+    return bool(inner) and all(line.number("w") for line in inner)

@@ -12,7 +12,14 @@ from modelgen.library.bench_text import for_benches, instance_scope, with_defaul
 from modelgen.library.definitions import MODEL_TYPES, Definition, Definitions, is_random, stem
 from modelgen.library.dut import Dut
 from modelgen.library.expressions import Parameters
-from modelgen.library.symbols import SIZES, ForeignSymbol, card_bins, passes_sizes, subcircuit_symbol
+from modelgen.library.symbols import (
+    SIZES,
+    ForeignSymbol,
+    card_bins,
+    has_fixed_width,
+    passes_sizes,
+    subcircuit_symbol,
+)
 from modelgen.resources import spice_number
 
 MAX_ELEMENTS = 10_000
@@ -90,6 +97,8 @@ def make_transistor(
             symbol = replace(symbol, unit=1e-6)
             options |= {"scale": 1e-6} if passes_sizes(subcircuit) else {}
             notices.append(f"{name}: its sizes are taken to be in µm, from their defaults")
+        if "w" in symbol.parameters and has_fixed_width(subcircuit):
+            notices.append(f"{name}: its transistor has one fixed width, whatever w is")
         used = list(for_benches(used[0], cards if split else (), scope))
     own = {id(item) for item in (*roots, *used)}
     beside = [item for item in definitions.needed_by(used) if id(item) not in own]

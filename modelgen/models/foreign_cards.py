@@ -9,9 +9,10 @@ THRESHOLDS = ("vth0", "vtho", "vto", "vt0")
 GATE_RESISTANCE = ("rgatemod", "rshg")
 """A card has a gate resistance if none of these is zero."""
 
-_TUNNELLING = re.compile(
-    r"\b(igcmod|igbmod|swigate) ?= ?(?!0(?:\.0*)?(?![\w.]))(?:\{[^{}]*\}|'[^']*'|[-+\w.]+)"
-)
+_IS_ON = r" ?= ?(?!0(?:\.0*)?(?![\w.]))(?:\{[^{}]*\}|'[^']*'|[-+\w.]+)"
+_TUNNELLING = re.compile(rf"\b(igcmod|igbmod|swigate){_IS_ON}")
+_IONISATION = re.compile(rf"\b([lwp]?alpha[01]|swimpact){_IS_ON}")
+_SHARED_DIFFUSION = re.compile(rf"\b(geomod){_IS_ON}")
 _OF_OTHER_SIMULATORS = (
     "acm alpha aex bex bulk calcacm capop cbd cbs cjgate cta ctp del delvto dev dtemp fc gap1 gap2 gdsnoi "
     "hdif hspver is jssw ld ldif lmlt lref meto minr n nds nlev php pta ptp rd rdc rs rsc sfvtflag tcv tlev "
@@ -26,6 +27,18 @@ NEWEST = {"BSIM3": "level=8 version=3.3.0", "BSIM4": "level=14 version=4.8.1"}
 def without_tunnelling(library: str) -> str:
     """The same cards with no gate current, so that the drain current is the channel's."""
     return _TUNNELLING.sub(r"\1=0", library)
+
+
+@lru_cache(maxsize=16)
+def without_ionisation(library: str) -> str:
+    """The same cards with no substrate current from impact ionisation."""
+    return _IONISATION.sub(r"\1=0", library)
+
+
+@lru_cache(maxsize=16)
+def with_like_diffusions(library: str) -> str:
+    """The same cards, with neither source nor drain shared with a neighbour by default."""
+    return _SHARED_DIFFUSION.sub(r"\1=0", library)
 
 
 def intended(name: str, known: Collection[str], elsewhere: Collection[str] = ()) -> list[str]:

@@ -35,6 +35,7 @@ _FIELDS = (0.1e9, 0.9e9)
 _NODE_IN_OXIDES = (15, 60)
 _SUPPLY_NAMES = ("vdd", "vdd_nom", "vddnom", "vsupply", "supply", "vcc")
 _VOLTS_IN_NAME = re.compile(r"(?<!\d)(\d{1,2})[vp](\d)(?!\d)|(?<![\da-z])(\d{1,2})v(?![\da-z])")
+_VOLTS_IN_COMMENT = re.compile(r"^\*.*\bvdd ?= ?(\d+(?:\.\d+)?) ?v\b", re.IGNORECASE | re.MULTILINE)
 _NODE = re.compile(r"(?<![\d.])(\d{2,3}) ?nm", re.IGNORECASE)
 _TITLE_LENGTH = 500
 _ASYMMETRIC = re.compile(
@@ -95,9 +96,12 @@ def _twin_oxide(library: Library, device: Transistor) -> float:
 
 
 def _stated_supply(library: Library, device: Transistor, tox: float | None) -> float | None:
-    """From a name such as nfet_01v8, nmos_3p3 or nch_5v, or else from a ``.param vdd``."""
+    """From a name such as nfet_01v8, nmos_3p3 or nch_5v, a ``.param vdd``, or a comment above the card."""
     named = [float(f"{m[1]}.{m[2]}" if m[1] else m[3]) for m in _VOLTS_IN_NAME.finditer(device.symbol.name)]
     supplies = [*named, *(abs(library.definitions.parameters[name]) for name in _SUPPLY_NAMES)]
+    for source in (card.source for card in device.cards[:1]):
+        above = "\n".join(read_text(source.file).split("\n")[: source.line])
+        supplies += map(float, _VOLTS_IN_COMMENT.findall(above)[-1:])
     low, high = (field * tox for field in _FIELDS) if tox else (0.3, 100.0)
     return next((supply for supply in supplies if low <= supply <= high), None)
 

@@ -10,7 +10,8 @@ from modelgen.data.devices import DISCRETE, DeviceType
 from modelgen.data.per_type import PerType, for_type
 from modelgen.fit.seeds import measured_process
 from modelgen.library.foreign import Library, Span, Transistor
-from modelgen.library.sections import section_temperature
+from modelgen.library.sections import is_statistical, section_temperature
+from modelgen.library.symbols import has_fixed_width
 from modelgen.models.parameters import Process
 from modelgen.readers.text import read_text
 from modelgen.verify.guesses import guessed_process, has_gate_resistance, is_asymmetric
@@ -20,7 +21,7 @@ from modelgen.verify.qa.run import QaDevice
 __all__ = ["QaRange", "Scope", "guessed_process", "qa_device", "qa_range"]
 
 _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
-_STATISTICAL = re.compile(r"stat|mismatch|monte|(?<![a-z])(?:mc|mm)(?![a-z])")
+_OF_WIDTH = ("width_current", "width_vth", "fingers", "gate_resistance")
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d\d)?"
 _HEADER = re.compile(
     r"\* (?P<name>\w+) in section (?P<section>\w+): .*\n"
@@ -116,8 +117,9 @@ def qa_device(library: Library, device: Transistor, grid: Grid, typical: Library
         bins=device.symbol.bins,
         has_gate_resistance=has_gate_resistance(device),
         drawn=device.drawn,
-        repeatable=device.is_random and not _STATISTICAL.search(library.section),
+        repeatable=device.is_random and not is_statistical(library.section),
         asymmetric=is_asymmetric(device),
+        skipped=_OF_WIDTH if device.subcircuit and has_fixed_width(device.subcircuit) else (),
         osdi=library.osdi,
     )
 

@@ -181,6 +181,17 @@ def test_every_device_is_examined_in_every_corner(run, tmp_path):
     assert sorted(path.name for path in stale.parent.iterdir()) == ["core-ss-gm_id_limit.cir", mine.name]
 
 
+def test_devices_in_sections_of_their_own_are_examined_too(run):
+    text = sections(tt=card("core"), tt_io=card("io"), ss_io=card("io", vth0=0.4), tt_res=".model poly r\n")
+    done = run(text, "--all", *SMALL)
+    rows = [line.split() for line in done.out.split("\n")]
+    assert ["core", "pass", "–", "–"] in rows
+    assert ["io", "–", "1", "fail", "pass", "corner_order"] in rows
+    assert "core, io: model QA covers" in done.err
+    assert "not examined by themselves: tt_res" in done.err
+    assert "--section chooses another, such as tt_io" in run(text, "--nmos", "io").err
+
+
 SQUARE_LAW = """`include "disciplines.vams"
 module squarefet(d, g, s, b);
   inout d, g, s, b;

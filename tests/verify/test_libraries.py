@@ -68,6 +68,11 @@ def test_includes_are_relative_to_the_file_that_names_them(pool, tmp_path, expec
     assert inquire(pool, nmos(top).dut, [(SIZES[0], 300)])[0].refusal == "the parameter vt is not defined"
 
 
+def test_a_file_names_quote_may_be_left_open(tmp_path):
+    saved(tmp_path, card(), "cards.inc")
+    assert nmos(saved(tmp_path, ".inc 'cards.inc\n")).symbol.name == "nch"
+
+
 @pytest.mark.parametrize("inside", [False, True])
 def test_each_size_gets_its_own_bin(inside, pool, tmp_path, expected):
     text = f".subckt fet d g s b w=1u l=1u\n{M1}{binned(u0=210)}.ends\n" if inside else binned(u0=210)
@@ -138,14 +143,15 @@ BAD = {
     "deeper than the limit": sections(
         tt=".lib kit.lib s0\n", **{f"s{k}": f".lib kit.lib s{k + 1}\n" for k in range(30)}
     ),
-    f"limit of {deck.MAX_INCLUDES} includes": sections(
+    "limit of 200 includes": sections(
         tt=".lib kit.lib s0\n", s4="", **{f"s{k}": f".lib kit.lib s{k + 1}\n" * 12 for k in range(4)}
     ),
 }
 
 
 @pytest.mark.parametrize("cause", BAD)
-def test_a_bad_library_is_refused_with_its_cause(cause, tmp_path):
+def test_a_bad_library_is_refused_with_its_cause(cause, tmp_path, monkeypatch):
+    monkeypatch.setattr(deck, "MAX_INCLUDES", 200)
     with pytest.raises(InputError, match=re.escape(cause)) as caught:
         nmos(saved(tmp_path, BAD[cause]))
     assert "kit.lib" in str(caught.value)

@@ -8,17 +8,19 @@ import pytest
 from verify_cards import binned, card, saved, sections, wrapped
 
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import DeviceType, Polarity
+from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.library.foreign import Library
 from modelgen.library.header import describe_card
 from modelgen.library.writer import device_text, library_text
+from modelgen.metrics.conditions import bias
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.witness import witness_netlist
+from modelgen.verify.qa import shapes
 from modelgen.verify.qa.bins import bin_findings, gap_findings
 from modelgen.verify.qa.capacitance import capacitance_findings
-from modelgen.verify.qa.curves import curve_findings
+from modelgen.verify.qa.curves import VG, Swept, _slope_step, curve_findings
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.layout import finger_findings, ft_findings, gate_resistance_findings
 from modelgen.verify.qa.rules import RULES, judge
@@ -167,12 +169,16 @@ def test_a_broken_card_trips_its_rule_and_its_netlist_shows_it(rule, pool, tmp_p
         (gate, with_gate_resistor("10*w/l/nf/nf")),
         (draws, ".param on=0 dv={on*agauss(0,0.05,1)}\n" + card(vth0="{0.55+dv}")),
         (trends, card(u0="{420-30*tanh((temper-60)/8)}")),
+        # In Idlin, this corner's mobility just outweighs its threshold.
+        (corners, sections(tt=card(), ss=card(vth0=0.65, u0=445))),
+        # A shared drain has less junction to leak.
+        (origin, ".model n nmos level=54 version=4.8.1 vth0=1.5 geomod=1 jsws=1e-4 dmcg=1u\n"),
     ],
 )
 def test_what_only_resembles_a_fault_passes(group, text, pool, tmp_path):
     checks = [v.check for v in judge("QA", group(pool, found_in(tmp_path, text)), {}) if v.check.evaluated]
     assert checks
-    assert [str(check) for check in checks if not check.passed] == []
+    assert [str(check) for check in checks if check.passed is False] == []
 
 
 def test_gate_tunnelling_in_a_long_device_is_not_taken_for_the_channel(pool, tmp_path):
@@ -221,6 +227,7 @@ def test_depletion_and_discrete_devices_are_swept_through_their_threshold(
         (card("nmos_6p0", tox=15e-9), 6, 0.75e-6),
         (card("nfet_20v0", tox=11e-9), 5, 0.55e-6),
         (".param vdd=2.5\n" + card(), 2.5, 0.35e-6),
+        ("* VDD=5V\n* nominal Vdd = 0.8V\n" + card(tox=1.1e-9) + "* Vdd = 0.9V\n", 0.8, 45e-9),
         (card(tox=4.1e-9), 1.8, 0.18e-6),
         ("* a 45nm process\n" + card(tox=1.75e-9), 1.1, 45e-9),
         (card(tox=1.9e-9) + card("pch", "pmos", tox=2.3e-9), 1.2, 0.13e-6),
@@ -251,6 +258,35 @@ def test_a_kink_is_located_and_a_step_is_measured(pool, tmp_path):
         re.search(r"Vg ([\d.]+)", verdict_on("gm_kink", pool, tmp_path).worst.where)[1]
     ) == pytest.approx(2, abs=0.005)
     assert verdict_on("bin_vth", pool, tmp_path).check.value == pytest.approx(10, abs=0.5)
+
+
+def test_a_peak_of_substrate_current_is_no_dip_in_gm(pool, tmp_path):
+    findings = list(curves(pool, found_in(tmp_path, card(alpha0=1e-4, beta0=20))))
+    peaks = (
+        shapes.dip(np.diff(f.evidence.y)).max() / np.diff(f.evidence.y).max()
+        for f in findings
+        if f.rule == "monotonic_vg"
+    )
+    assert max(peaks) > 0.05
+    assert max(f.value for f in findings if f.rule == "gm_dip") < 5
+
+
+def test_a_layout_of_one_width_is_not_asked_to_scale(tmp_path):
+    library = Library.read(saved(tmp_path, fingered("m1 d g s b nch w=3u l={l}")))
+    device = library.transistor(Polarity.N)
+    assert "fingers" in qa_device(library, device, GRID).skipped
+    assert device.notices == ["fet: its transistor has one fixed width, whatever w is"]
+    assert not found_in(tmp_path, BROKEN["fingers"][1]).skipped
+
+
+def test_the_solvers_tolerance_is_no_kink_where_gm_is_zero():
+    gates = np.linspace(1, 1.04, 41)
+    peak = 1e-4 * (1 - (gates - 1.02) ** 2 / 10)
+    glitch, kink = 8e-11 * (np.arange(41) == 20), 1e-6 * np.maximum(gates - 1.02, 0)
+    swept = (
+        Swept(Geometry(1e-6, 1e-6), 300, VG, bias(0.05, gates, 0), peak + y, None) for y in (glitch, kink)
+    )
+    assert [_slope_step(curve, "gm").value > 5 for curve in swept] == [False, True]
 
 
 def test_a_sharp_bend_is_no_kink(pool, tmp_path):

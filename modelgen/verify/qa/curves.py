@@ -12,6 +12,7 @@ from modelgen.constants import BOLTZMANN, Q
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
 from modelgen.metrics.conditions import LINEAR_VD, bias
+from modelgen.models.foreign_cards import without_ionisation
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Probe, Witness
@@ -32,6 +33,8 @@ _WORTH_A_ZOOM = 0.2
 """Of the limit. A kink between two samples shows at least a quarter of its height in the coarse sweep."""
 _RESOLVED = 1e-11
 """Amperes. Smaller currents are within the solver's tolerance."""
+_RELTOL = 1e-6
+"""That of the DC bench: any one point may be off by this share of its current."""
 _SLOPE_FLOOR = 1e-2
 """Per volt, times Id."""
 _LEAST_SLOPE = 1e-7
@@ -126,23 +129,39 @@ def curve_findings(
     ]
     for curve in curves:
         yield from _transfer(curve) if curve.column == VG else _output(curve)
-    yield from _kinks(pool, dut, [c for c in curves if c.column == VG], "gm", tolerated("gm_kink", limits))
+    transfers = [curve for curve in curves if curve.column == VG]
+    yield from _gm_dips(pool, dut, transfers, tolerated("gm_dip", limits))
+    yield from _kinks(pool, dut, transfers, "gm", tolerated("gm_kink", limits))
     yield from _kinks(pool, dut, [c for c in curves if c.column == VD], "gds", tolerated("gds_kink", limits))
 
 
-def _transfer(curve: Swept) -> Iterator[Finding]:
-    current = curve.y
-    off = np.cumprod(current < max(_OFF * curve.geometry.squares, 1e-3 * current.max())) > 0
-    start = int(np.argmin(current[off])) if off.any() else 0
-    conducting = np.arange(len(current)) >= start
-    yield _fall(curve, "monotonic_vg", np.where(conducting, current, 0))
-    if current.max() < _RESOLVED:
-        return
-    gm = np.where(conducting, curve.slope, 0)
-    yield curve.finding(
-        "gm_dip", 100 * shapes.dip(gm) / max(gm.max(), 1e-30), "gm (S)", gm, partial(_dip, gm, False)
-    )
+def _off_and_conducting(curve: Swept) -> tuple[Mask, Mask]:
+    """A transfer curve's first samples, at which the channel may be off; and those from their lowest on."""
+    off = np.cumprod(curve.y < max(_OFF * curve.geometry.squares, 1e-3 * curve.y.max())) > 0
+    start = int(np.argmin(curve.y[off])) if off.any() else 0
+    return off, np.arange(len(curve.y)) >= start
 
+
+def _gm_dips(pool: Pool, dut: Dut, curves: Sequence[Swept], limit: float) -> Iterator[Finding]:
+    """Substrate current peaks at a low gate voltage in silicon too, so a dip must remain without it."""
+    found = {curve: _gm_dip(curve) for curve in curves if curve.y.max() >= _RESOLVED}
+    if suspects := [curve for curve, finding in found.items() if finding.value > limit]:
+        channel = replace(dut, library=lambda temp: without_ionisation(dut.library(temp)))
+        again = simulate_dc(pool, channel, [Sweeps(c.geometry, c.temp, [c.bias]) for c in suspects])
+        for curve, (current,) in zip(suspects, again, strict=True):
+            found[curve] = _gm_dip(replace(curve, y=current, dut=channel))
+    yield from found.values()
+
+
+def _gm_dip(curve: Swept) -> Finding:
+    gm = np.where(_off_and_conducting(curve)[1], curve.slope, 0)
+    depth = 100 * shapes.dip(gm) / max(gm.max(), 1e-30)
+    return curve.finding("gm_dip", depth, "gm (S)", gm, partial(_dip, gm, False))
+
+
+def _transfer(curve: Swept) -> Iterator[Finding]:
+    current, (off, conducting) = curve.y, _off_and_conducting(curve)
+    yield _fall(curve, "monotonic_vg", np.where(conducting, current, 0))
     # Leakage of the other sign cancels channel current, and would pass for a steep slope.
     leakage = _ABOVE_LEAKAGE * max(-current.min(), 0) if off.any() else 0
     clear = conducting & (current > max(_RESOLVED, leakage))
@@ -239,7 +258,10 @@ def _logarithmic_steps(curve: Swept) -> Floats:
 
 def _slope_step(curve: Swept, name: str) -> Finding:
     scale = shapes.local_peak(curve.slope) + _slope_floor(curve)
-    steps = np.append(100 * shapes.step(curve.slope[:-1]) / scale[:-1], 0)
+    heights = np.append(shapes.step(curve.slope[:-1]), 0)
+    # One point that is off by the tolerance makes a step of this height, which shows where the slope is zero.
+    rounding = 3 * _RELTOL * np.abs(curve.y) / abs(curve.x[1] - curve.x[0])
+    steps = 100 * np.where(heights > rounding, heights, 0) / scale
 
     def formula(terms: Terms, k: int) -> str:
         slopes = (terms.slope(n) for n in range(k - 1, k + 3))

@@ -8,7 +8,7 @@ from pathlib import Path
 from modelgen.errors import SimulatorError
 from modelgen.library.dut import Dut
 from modelgen.library.symbols import Bin
-from modelgen.models.foreign_cards import without_tunnelling
+from modelgen.models.foreign_cards import with_like_diffusions, without_ionisation, without_tunnelling
 from modelgen.spice.inquiry import Place, refusals
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Witness, witness_netlist
@@ -26,6 +26,11 @@ from modelgen.verify.qa.trends import trend_findings
 
 NETLIST_TITLE = "A failure of model QA, written by modelgen"
 
+_SWITCHES = {
+    without_tunnelling: "Their gate tunnelling is switched off, so that the drain current is the channel's.",
+    without_ionisation: "Their impact ionisation is switched off.",
+    with_like_diffusions: "Their source and drain are drawn alike, with neither shared.",
+}
 _OF_SIZED_DEVICES = ("length_current", "length_vth", "width_current", "width_vth", "symmetry", "gummel")
 _PLAIN_TEXT = str.maketrans({"µ": "u", "°": "", "Ω": "ohm", "″": "''", "′": "'"})
 
@@ -118,12 +123,11 @@ def _simulates(pool: Pool, device: QaDevice, refused: Mapping[str, SimulatorErro
 def _netlist(device: QaDevice, check: Check, witness: Witness) -> str:
     first, dut = witness.probes[0], device.dut
     own, used = dut.library(first.temp), first.dut.library(first.temp)
-    switched = without_tunnelling(own) != own and without_tunnelling(used) == used
     comments = [
         NETLIST_TITLE,
         str(check).translate(_PLAIN_TEXT),
         'Run "ngspice -b" on this file. It prints that figure, or the error, from the points y0, y1...',
         "The cards that it needs of the library are at the end.",
-        *["Their gate tunnelling is switched off, so that the drain current is the channel's."] * switched,
+        *(comment for switch, comment in _SWITCHES.items() if switch(own) != own and switch(used) == used),
     ]
     return witness_netlist(witness, comments, device.osdi)

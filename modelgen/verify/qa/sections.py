@@ -16,6 +16,8 @@ from modelgen.verify.qa.rules import Finding
 
 _CLEAR_CHANGE = 0.2
 """A current that changes by less than this share may be near its zero temperature coefficient."""
+_IDLIN_CROSSING = 0.02
+"""Corners are drawn for Idsat. In Idlin their threshold and mobility can cancel, to about this share."""
 _LEAST_CURRENT = 1e-20
 _DRAWS = 6
 
@@ -43,7 +45,7 @@ def corner_findings(pool: Pool, corners: Mapping[str, Dut], grid: Grid) -> Itera
         orders.append([slow, "tt", fast])
     for pair in (pair for order in orders for pair in itertools.pairwise(order)):
         for at, excess in zip(places, logs[pair[0]] - logs[pair[1]], strict=True):
-            k = int(np.argmax(excess))
+            k = int(np.argmax(excess)) if excess[0] > _IDLIN_CROSSING else 1
             where = f"{CURRENTS[k]} of {pair[0]} against {pair[1]} at {place(*at)}"
             probes = [probe(corners[name], grid, CURRENTS[k], *at, name) for name in pair]
             yield Finding(

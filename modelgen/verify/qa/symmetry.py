@@ -8,6 +8,7 @@ import numpy as np
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut, Symbol
 from modelgen.metrics.conditions import bias
+from modelgen.models.foreign_cards import with_like_diffusions
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Probe, Witness
@@ -33,6 +34,9 @@ class _Reversed(Symbol):
 
 def symmetry_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     """Swapping the pins is exact even with gate and body currents, which spoil the plain Gummel test."""
+    # A shared drain has a smaller junction than its source, and so another leakage.
+    as_given = dut.library
+    dut = replace(dut, library=lambda temp: with_like_diffusions(as_given(temp)))
     vx = _GUMMEL_STEP * np.arange(-_GUMMEL_SIDE, _GUMMEL_SIDE + 1, dtype=np.float64)
     drains = np.linspace(0, grid.vmax, 12)
     outputs = [bias(drains, grid.gate(share), vb) for share, vb in ((0.4, 0), (1, 0), (1, grid.bodies[-1]))]
