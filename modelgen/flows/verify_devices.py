@@ -168,11 +168,7 @@ def _places(candidate: Candidate, kind: DeviceType, own: Dataset) -> list[tuple[
     plain = [(d.geometry, d.temp) for d in own.devices] + [(s.geometry, s.temp) for s in own.specs]
     plain += [(cv_sweep(curve, host_channel(own)).geometry, curve.temp) for curve in own.capacitances]
     for row in own.rings:
-        plain += [
-            (size, row.ring.temp)
-            for size, k in zip((row.ring.nmos, row.ring.pmos), row.types, strict=True)
-            if k == kind
-        ]
+        plain += [(size, row.ring.temp) for size in row.ring.sizes(kind.polarity) if kind in row.types]
     rf = [(t.geometry, t.temp) for t in own.two_ports] + [(t.size, t.temp) for t in own.three_ports]
     return [
         (candidate.dut, plain),

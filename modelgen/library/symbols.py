@@ -135,14 +135,13 @@ def subcircuit_symbol(symbol: ForeignSymbol, subcircuit: Definition) -> ForeignS
     )
 
 
-def passes_sizes(subcircuit: Definition) -> bool:
-    """Whether the transistors inside get w and l unchanged."""
+def passes_sizes(subcircuit: Definition, width: str = "w") -> bool:
+    """Whether the transistors inside get l unchanged, and this expression for their width."""
     inner = [line for line in subcircuit.body if line.kind in ("m", "n")] or [
         line for line in subcircuit.body if line.kind == "x"
     ]
-    return bool(inner) and all(
-        line.values.get(name, "").strip("{}' ") == name for line in inner for name in "wl"
-    )
+    sizes = {tuple(re.sub(r"[{}' ]", "", line.values.get(name, "")) for name in "wl") for line in inner}
+    return sizes == {(width, "l")}
 
 
 def has_fixed_width(subcircuit: Definition) -> bool:

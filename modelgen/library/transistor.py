@@ -90,12 +90,14 @@ def make_transistor(
         fingers = {"nf"} if scope.value(cards[0].values.get("level", "")) in _BSIM4_LEVELS else set()
         symbol = replace(symbol, parameters=SIZES | fingers, bins=card_bins(cards, scope))
     else:
-        bins = card_bins(cards, scope) if passes_sizes(subcircuit) else ()
+        by_finger = "nf" in symbol.parameters and passes_sizes(subcircuit, f"w/{symbol.fingers}")
+        passes = by_finger or passes_sizes(subcircuit)
+        bins = card_bins(cards, scope) if passes else ()
         split = len(bins) > 1 and all(any(card is line for line in subcircuit.body) for card in cards)
-        symbol = replace(symbol, bins=bins, split=split)
+        symbol = replace(symbol, bins=bins, split=split, by_finger=by_finger)
         if "scale" not in options and "l" in symbol.parameters and (subcircuit.number("l") or 0) > 1e-2:
             symbol = replace(symbol, unit=1e-6)
-            options |= {"scale": 1e-6} if passes_sizes(subcircuit) else {}
+            options |= {"scale": 1e-6} if passes else {}
             notices.append(f"{name}: its sizes are taken to be in µm, from their defaults")
         if "w" in symbol.parameters and has_fixed_width(subcircuit):
             notices.append(f"{name}: its transistor has one fixed width, whatever w is")
@@ -103,7 +105,7 @@ def make_transistor(
     own = {id(item) for item in (*roots, *used)}
     beside = [item for item in definitions.needed_by(used) if id(item) not in own]
     card_names = frozenset(stem(item.name) for item in needed if item.kind == ".model")
-    symbol = replace(symbol, by_finger=options.get("wnflag") == 1, card_names=card_names)
+    symbol = replace(symbol, by_finger=symbol.by_finger or options.get("wnflag") == 1, card_names=card_names)
     text = _text(needed if subcircuit is None else [*beside, *used], options, compiled, 0)
     if any(map(is_random, needed)):
         notices.append(f"{name}: random variation is replaced by its mean")

@@ -29,7 +29,8 @@ _LENGTH_IN_OXIDES = 50
 _DISCRETE_SUPPLY = 10.0
 _LARGE = 10e-6
 _LARGEST = 100e-6
-"""The last bin often reaches to a metre."""
+_ENDLESS = 1e-2
+"""A last bin that reaches this far says nothing of the range."""
 _FIELDS = (0.1e9, 0.9e9)
 """In V/m: a number in a name is a supply only if the oxide suits it."""
 _NODE_IN_OXIDES = (15, 60)
@@ -122,6 +123,7 @@ def _span(device: Transistor, axis: int, smallest: float) -> tuple[float, float]
         low, high = min(low for low, _ in spans), max(high for _, high in spans)
     low = low if low and smallest / 10 < low < _LARGEST else smallest
     if spans and high:
+        high = high if high < _ENDLESS else max(_LARGE, *(2 * start for start, _ in spans))
         # ngspice's last bin may not include its upper edge.
         return low, max(min(0.999 * high, _LARGEST), low)
     return low, max(min(high or math.inf, max(_LARGE, 4 * low)), low)

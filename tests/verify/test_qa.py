@@ -279,6 +279,19 @@ def test_a_layout_of_one_width_is_not_asked_to_scale(tmp_path):
     assert not found_in(tmp_path, BROKEN["fingers"][1]).skipped
 
 
+def test_bins_without_outer_limits_are_chosen_by_the_finger(pool, tmp_path):
+    lengths = {"lmin": 0, "lmax": 1}
+    cards = card("n.1", **lengths, wmin=0, wmax=2e-6) + card("n.2", **lengths, wmin=2e-6, wmax=1, vth0=0.56)
+    text = f".subckt fet d g s b w=1u l=1u nf=1\nm1 d g s b n w={{w/nf}} l={{l}} m={{nf}}\n.ends\n{cards}"
+    library = Library.read(saved(tmp_path, text))
+    device = library.transistor(Polarity.N)
+    assert [device.symbol.bin_of(Geometry(4e-6, 1e-6, nf=nf)) for nf in (4, 1)] == [0, 1]
+    process = guessed_process(library, device)
+    assert (process.lmin, process.lmax, process.wmax) == pytest.approx((0.35e-6, 1e-5, 1e-5), rel=0.01)
+    steps = [f.value for f in bins(pool, qa_device(library, device, GRID)) if f.rule == "bin_vth"]
+    assert steps == pytest.approx([10, 10], abs=0.5)
+
+
 def test_the_solvers_tolerance_is_no_kink_where_gm_is_zero():
     gates = np.linspace(1, 1.04, 41)
     peak = 1e-4 * (1 - (gates - 1.02) ** 2 / 10)

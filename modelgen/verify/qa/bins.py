@@ -27,7 +27,7 @@ def bin_findings(pool: Pool, dut: Dut, grid: Grid, bins: Sequence[Bin]) -> Itera
     """The figures of two neighbouring bins, each extrapolated to the edge that they share."""
     edges = [
         (axis, size, temp, [replace(size, **{axis: getattr(size, axis) + step}) for step in _BESIDE_EDGE])
-        for axis, size in _shared_edges(bins)
+        for axis, size in _shared_edges(bins, (grid.lengths, grid.widths))
         if grid.lengths[0] <= size.l <= grid.lengths[1] and grid.widths[0] <= size.w <= grid.widths[1]
         for temp in grid.temperatures(2)
     ]
@@ -89,7 +89,7 @@ def _edge_witness(dut: Dut, grid: Grid, name: str, beside: Sequence[Geometry], t
     return Witness([probe(dut, grid, name, size, temp) for size in beside], formula)
 
 
-def _shared_edges(bins: Sequence[Bin]) -> Iterator[tuple[str, Geometry]]:
+def _shared_edges(bins: Sequence[Bin], within: Bin) -> Iterator[tuple[str, Geometry]]:
     """The middle of each edge between two bins, and the dimension that crosses it."""
     for one, other in itertools.permutations(bins, 2):
         for across, axis in enumerate("lw"):
@@ -97,5 +97,6 @@ def _shared_edges(bins: Sequence[Bin]) -> Iterator[tuple[str, Geometry]]:
             low = max(one[1 - across][0], other[1 - across][0])
             high = min(one[1 - across][1], other[1 - across][1])
             if math.isclose(edge, other[across][0], rel_tol=1e-6) and high > low * (1 + 1e-6):
-                middle = min((low + high) / 2, 1.5 * low or math.inf)
+                # The first bin may begin at zero.
+                middle = min((low + high) / 2, 1.5 * low) if low else within[1 - across][0]
                 yield axis, Geometry(middle, edge) if axis == "l" else Geometry(edge, middle)
