@@ -5,17 +5,21 @@ supply of the report's ring. ngspice's BSIM3 3.1 ignores XL, so each figure is a
 drawn length, as HSPICE would. A card is from one wafer, and the figures are averages over the lot.
 
 The rings' sizes are not published, so one inverter stands in for all, and only the trend means anything.
+
+Last, each card is tuned to its report's Vth of the short and the large device, and Idss of the short one.
 """
 
 import os
 import re
 import sys
+import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.stats import spearmanr
 
+from modelgen import api
 from modelgen.cli.printing import print_table
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.rings import Ring, with_diffusion
@@ -33,6 +37,7 @@ DIFFUSION = 5
 
 @dataclass(frozen=True)
 class Report:
+    path: Path
     run: str
     text: str
     devices: dict[Polarity, Transistor]
@@ -44,7 +49,7 @@ class Report:
         text, library = path.read_text(), Library.read(path)
         vdd, megahertz = re.search(r"\(31-stage,([\d.]+)V\)\s+([\d.]+)\s+MHz", text).groups()
         devices = {polarity: library.transistor(polarity) for polarity in Polarity}
-        return cls(path.name[:4], text, devices, float(vdd), 1e6 * float(megahertz))
+        return cls(path, path.name[:4], text, devices, float(vdd), 1e6 * float(megahertz))
 
     def figure(self, structure, name, polarity):
         """A test structure's size, and the magnitude of one of its figures."""
@@ -83,6 +88,32 @@ def ring_frequencies(pool, report):
     return half, *(1 / (2 * STAGES * ring.delay) for ring in found)
 
 
+def tuned_row(report, folder):
+    """The worst errors before and after, and the QA rules that only the tuned cards fail."""
+    lines = ["quantity,type,w_um,l_um,method,target,unit"]
+    for polarity in Polarity:
+        for structure, name, unit in (
+            ("SHORT", "Vth", "V"),
+            ("LARGE", "Vth", "V"),
+            ("SHORT", "Idss", "uA/um"),
+        ):
+            size, value = report.figure(structure, name, polarity)
+            lines.append(f"{name},{polarity},{1e6 * size.w:g},{1e6 * size.l:g},max-gm,{value},{unit}")
+    (folder / "targets.csv").write_text("\n".join(lines))
+    result = api.tune(report.path, targets=folder / "targets.csv", vdd=report.vdd, jobs=1)
+    print(report.run, "; ".join(" ".join(row) for row in result.change_rows), flush=True)
+    volts, amps = (
+        np.array([[o.target, o.before, o.after] for o in result.outcomes if o.unit == unit]) for unit in "VA"
+    )
+    errors = (1e3 * (volts[:, 1:] - volts[:, :1]), 100 * (amps[:, 1:] / amps[:, :1] - 1))
+    broken = [notice for notice in result.notices if "only the tuned" in notice]
+    return [
+        report.run,
+        *np.ravel([np.abs(e).max(axis=0) for e in errors]).tolist(),
+        "; ".join(broken) or "none",
+    ]
+
+
 def main():
     folder = Path(os.environ.get("MODELGEN_DATA", "")) / "mosis-reports"
     reports = [Report.read(path) for path in sorted(folder.glob("*-params.txt"))]
@@ -109,6 +140,11 @@ def main():
     measured, simulated = (np.log([ring[k] for ring in rings]) for k in (2, 4))
     print(f"rank correlation {spearmanr(measured, simulated)[0]:.2f}")
     print(f"correlation of the logarithms {np.corrcoef(measured, simulated)[0, 1]:.3f}")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        tuned = [tuned_row(report, Path(scratch)) for report in reports]
+    header = ["run", "Vth mV before", "after", "Idss % before", "after", "new failures of model QA"]
+    print_table(header, tuned, "Tuned to the report: the worst errors")
 
 
 if __name__ == "__main__":

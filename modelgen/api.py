@@ -25,6 +25,7 @@ from modelgen.flows.rf_extraction import extract_mobility, extract_small_signal,
 from modelgen.flows.thesis import write_thesis_library
 from modelgen.flows.threeport import Files as ThreePortFiles
 from modelgen.flows.threeport import threeport
+from modelgen.flows.tune import Tuning, tune
 from modelgen.flows.verify import Verification, verify
 from modelgen.results.fit import read_result
 from modelgen.spice.circuit import add_library
@@ -42,6 +43,7 @@ __all__ = [
     "SimulatorError",
     "ThreePortFiles",
     "ThreePortSettings",
+    "Tuning",
     "Verification",
     "add_library",
     "batch",
@@ -63,6 +65,7 @@ __all__ = [
     "read",
     "read_result",
     "threeport",
+    "tune",
     "verify",
     "write_thesis_library",
 ]

@@ -24,6 +24,7 @@ from modelgen.paths import PathLike, optional_path, path_list, text_list
 from modelgen.readers.hashing import file_hashes
 from modelgen.results.corners import CornersResult
 from modelgen.results.fit import read_result
+from modelgen.results.tuning import holds_tuning
 from modelgen.spice.pool import Pool
 
 _USUAL_TEMPERATURES = [ZERO_CELSIUS + celsius for celsius in (-40, 27, 125)]
@@ -112,10 +113,11 @@ def corners(
 def _fit_at(source: Path) -> Path | None:
     """The fit that ``source`` is, or whose library it is as the fit wrote it."""
     if source.is_dir():
-        return source if (source / "result.json").exists() or not (source / "model.lib").exists() else None
+        is_fit = (source / "result.json").exists() and not holds_tuning(source)
+        return source if is_fit or not (source / "model.lib").exists() else None
     if source.suffix.lower() == ".json":
         return source
-    if source.name != "model.lib" or not is_written_by_modelgen(source):
+    if source.name != "model.lib" or not is_written_by_modelgen(source) or holds_tuning(source.parent):
         return None
     try:
         typical = read_result(source.parent).sections.get("tt")

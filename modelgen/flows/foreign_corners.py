@@ -77,7 +77,7 @@ def foreign_corners(
         for device, own_merits in zip(devices, found, strict=True)
     ]
     notices = list(dict.fromkeys(notices))
-    header = [*_header(library, chosen), *origin, *notices]
+    header = [*typical.header, *origin, *notices]
     live = {corner: [corners[corner].text()] for corner in CORNERS}
     frozen = frozen_sections(temps, lambda corner, temp: [corners[corner].text(temp)])
     files = corner_files(out, corner_library(live | frozen, header), frozen, header, {})
@@ -180,16 +180,3 @@ def _origin(device: ForeignDevice, sections: Mapping[str, str], stated: Options,
     parts = [f"the library's own {listing(list(sections.values()))}"] if sections else []
     parts += [f"{listing(list(device.made))} made" + " to match them" * bool(sections)] if device.made else []
     return f"{device.name} corners: {'; '.join(parts)}; figures at {where}"
-
-
-def _header(library: Library, chosen: Sequence[Transistor]) -> Iterator[str]:
-    section = f", whose section {library.section} is tt here" if library.section else ""
-    yield f"Taken from {library.deck.path.name}{section}. That library's licence applies."
-    yield from (f"Parameter given: {name}={value}" for name, value in library.params.items())
-    yield from (f"Needs the compiled model {file.name}" for file in library.osdi)
-    for device in chosen:
-        symbol = device.symbol
-        kind = f"subcircuit, pins {' '.join(device.subcircuit.fields[1:])}" if device.subcircuit else "model"
-        yield f"{symbol.name}: {kind}" + (
-            f"; sizes in units of {symbol.unit:g} m" if symbol.unit != 1 else ""
-        )

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +26,8 @@ class Excerpt:
     library: Library
     devices: Sequence[Transistor]
     items: Sequence[Definition]
+    others: frozenset[str] = frozenset()
+    """The names of further models and subcircuits to write."""
 
     @classmethod
     def of(cls, library: Library, devices: Sequence[Transistor]) -> "Excerpt":
@@ -34,6 +37,30 @@ class Excerpt:
                 raise InputError(f"{names} have sizes in different units; take them apart", library.deck.path)
         needed = {id(item) for device in devices for item in device.needed}
         return cls(library, devices, [item for item in library.definitions.items if id(item) in needed])
+
+    def widened(self) -> "Excerpt":
+        """With the section's other models and subcircuits too, but for those that modelgen does not run."""
+        definitions, names = self.library.definitions, set()
+        for name, own in definitions.by_name.items():
+            if own[0].kind in (".model", ".subckt"):
+                with suppress(InputError):
+                    self._written(definitions.needed_by(own))
+                    names.add(name)
+        roots = [*self.items, *(item for name in names for item in definitions.by_name[name])]
+        return replace(self, items=definitions.needed_by(roots), others=frozenset(names))
+
+    @property
+    def header(self) -> Iterator[str]:
+        """Where it is from, and how to place its devices."""
+        library = self.library
+        section = f", whose section {library.section} is tt here" if library.section else ""
+        yield f"Taken from {library.deck.path.name}{section}. That library's licence applies."
+        yield from (f"Parameter given: {name}={value}" for name, value in library.params.items())
+        yield from (f"Needs the compiled model {file.name}" for file in library.osdi)
+        for device in self.devices:
+            symbol, subcircuit = device.symbol, device.subcircuit
+            kind = f"subcircuit, pins {' '.join(subcircuit.fields[1:])}" if subcircuit else "model"
+            yield f"{symbol.name}: {kind}" + f"; sizes in units of {symbol.unit:g} m" * (symbol.unit != 1)
 
     def cards(self, device: Transistor) -> list[Definition]:
         """Every card of the device's channel: all bins, in all subcircuits and under all conditions."""
@@ -82,6 +109,7 @@ class Excerpt:
         folded = [_in_numbers(item, inner if item.body else outer) for item in self.items]
         excerpt = replace(self, items=folded)
         roots = [root for device in self.devices for root in excerpt._roots(device)]
+        roots += [item for name in self.others for item in excerpt._definitions.by_name[name]]
         lines = self._written(excerpt._definitions.needed_by(roots)).splitlines()
         return "".join(f"{piece}\n" for line in lines for piece in wrapped(line))
 

@@ -82,8 +82,19 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[SpecTarget]:
 
 
 def uncertainty(spec: Spec) -> float:
-    """In V for Vth, and else as a fraction."""
-    return spec.uncertainty or _UNCERTAINTY[spec.quantity]
+    """In V for Vth, and else as a fraction. Unless it is stated, it fits within the target's limits."""
+    limits = [limit for limit in (spec.low, spec.high) if limit is not None]
+    scale = 1.0 if spec.quantity == "vth" else spec.target or 1.0
+    room = [] if spec.target is None else [abs(limit - spec.target) / scale for limit in limits]
+    return spec.uncertainty or min(filter(None, [_UNCERTAINTY[spec.quantity], *room]))
+
+
+def spec_limits(spec: Spec) -> tuple[float | None, float | None]:
+    """Within which a library that is changed for the spec must end: its own, or else one uncertainty."""
+    if spec.target is None or spec.low is not None or spec.high is not None:
+        return spec.low, spec.high
+    margin = uncertainty(spec) * (1.0 if spec.quantity == "vth" else spec.target)
+    return spec.target - margin, spec.target + margin
 
 
 def deviation(spec: Spec, value: float, wanted: float) -> float:
