@@ -15,6 +15,7 @@ import numpy as np
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut, Symbol
+from modelgen.library.symbols import ForeignSymbol
 from modelgen.resources import render, spice_number
 from modelgen.spice.job import Analysis, Job, Output
 from modelgen.spice.pool import Pool
@@ -102,9 +103,11 @@ class DcBench:
             }
             pins = "{d} {g} 0 {b}".format_map(driven | {self._pin: f"d{k}"})
             placed.append((driven[self._pin], self._symbol.instance(str(k), pins, geometry)))
+        # ngspice's BSIM 3.1, which runs the MOSIS cards, forgets m on a transistor that it bypasses.
+        bypass = not isinstance(self._symbol, ForeignSymbol)
         return _Circuit(
             temp,
-            render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed),
+            render("netlists", "dc.cir.j2", temp=temp, waveforms=nodes, lanes=placed, bypass=bypass),
             # ngspice takes the last swept value for the time, and after a positive time every altermod
             # recomputes and checks the whole card. So the count runs up to zero.
             Analysis(f"dc vstep {1 - steps} 0 1", tuple(f"vd{k}#branch" for k in range(len(lanes))), steps),
