@@ -50,9 +50,15 @@ class Leakage:
     ideality: float
     xti: float
 
+    def restated(self, tnom: float, temp: float) -> "Leakage":
+        """The same law with its saturation currents given at ``temp``, and not at ``tnom``."""
+        heating = _gap(tnom) - _gap(temp) + self.xti * np.log(temp / tnom)
+        factor = float(np.exp(heating / self.ideality))
+        return Leakage(self.js * factor, self.jsw * factor, self.ideality, self.xti)
+
     def current(self, curve: DiodeCurve, tnom: float) -> Floats:
-        heating = _gap(tnom) - _gap(curve.temp) + self.xti * np.log(curve.temp / tnom)
-        saturation = (curve.area * self.js + curve.perimeter * self.jsw) * np.exp(heating / self.ideality)
+        there = self.restated(tnom, curve.temp)
+        saturation = curve.area * there.js + curve.perimeter * there.jsw
         exponent = curve.voltage * Q / (self.ideality * BOLTZMANN * curve.temp)
         current: Floats = saturation * np.expm1(np.minimum(exponent, 300))
         return current

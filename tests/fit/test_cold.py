@@ -7,12 +7,15 @@ import pytest
 from silicon import BSIM3, measure
 
 from modelgen import api
+from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.fit.seeds import charge
 from modelgen.fit.shapes import misshapen_sweeps, shape_violations
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
+from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.verify.qa.curves import curve_findings
 from modelgen.verify.qa.grid import Grid
 
@@ -50,3 +53,14 @@ def test_a_temperature_with_one_size_claims_no_others(tmp_path):
     assert any("nfet at 173.1 K was measured only for L 10 to 10 µm" in notice for notice in result.notices)
     assert "tt_m100C: level 1\n*   fitted for L 10 to 10 um" in result.text
     assert "tt: level 1\n*   fitted for L 1 to 10 um" in result.text
+
+
+@pytest.mark.parametrize("family", ["bsim3", "bsim4"])
+def test_a_cold_cards_junctions_leak_no_more_than_a_warm_cards(pool, family):
+    """ngspice scales the saturation currents from tnom, by 58 decades between 77 K and 27 °C."""
+    cards = (Card.default(get_family(family), Polarity.N, COLD.process, tnom) for tnom in (77.0, 300.15))
+    # The body is forward biased, and the channel off.
+    sweep = Sweeps(Geometry(5e-6, 2e-6), 300.15, [np.array([[0.0, -1.0, 0.5]])])
+    cold, warm = (simulate_dc(pool, card_dut(charge.seed(card, Dataset())), [sweep])[0][0] for card in cards)
+    assert warm < -1e-11
+    assert cold == pytest.approx(warm, rel=0.05)

@@ -6,7 +6,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from modelgen.constants import EPS_OX
+from modelgen.constants import EPS_OX, ROOM
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.extract.gate import fringe, gate_edge, is_junction, oxide_thickness
@@ -75,6 +75,8 @@ def _junctions(card: Card, data: Dataset) -> Card:
     curves = [curve for curve in data.capacitances if is_junction(curve)]
     typical = (Depletion(*(known[name] for name in names)) for names in (bottom, sidewall))
     parts = split_capacitance(curves, card.tnom, *typical)
-    law = split_leakage(data.diodes, card.tnom, Leakage(*(known[name] for name in leakage)))
+    # The typical currents hold at room temperature. At 77 K they are nearly 60 decades smaller.
+    law = split_leakage(data.diodes, ROOM, Leakage(*(known[name] for name in leakage)))
+    law = law.restated(ROOM, card.tnom)
     values = (value for found in (*parts, law) for value in astuple(found))
     return card.seeded(dict(zip([*bottom, *sidewall, *leakage], values, strict=True)))
