@@ -24,7 +24,7 @@ _GROUPS: Mapping[str, Limits] = {
     "rings": {"mean": 10.0, "worst": 20.0},
     "rf": {"s": 0.05, "ft": 10.0},
     "three_port": {"y": 10.0, "charge": 10.0},
-    "targets": {"vth": 30.0, "idsat": 10.0, "idlin": 10.0, "ioff": 0.5, "ft": 10.0},
+    "targets": {"vth": 30.0, "idsat": 10.0, "idlin": 10.0, "ioff": 0.5, "ft": 10.0, "gm": 10.0},
     "qa": {name: rule.limit for name, rule in RULES.items()},
 }
 DEFAULTS: Limits = {f"{group}.{name}": v for group, limits in _GROUPS.items() for name, v in limits.items()}
