@@ -5,7 +5,7 @@ shape or a temperature coefficient when there is one temperature, stays near the
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -64,6 +64,25 @@ class Leakage:
         return current
 
 
+@dataclass(frozen=True)
+class Traps:
+    """BSIM4's reverse current through traps, for a square metre or a metre, at a reverse voltage V.
+
+    I = density·exp(``activation``·Eg·(1/kTnom − 1/kT))·(exp(V/(ideality·kTnom/q)·knee/(knee + V)) − 1)
+    """
+
+    density: float
+    ideality: float
+    knee: float
+    activation: float
+
+    def at(self, reverse: Floats, temp: float, tnom: float) -> Floats:
+        heating = self.activation * _gap(tnom) * (1 - tnom / temp)
+        exponent = reverse * Q / (self.ideality * BOLTZMANN * tnom) * self.knee / (self.knee + reverse)
+        current: Floats = self.density * np.exp(min(heating, 300)) * np.expm1(np.minimum(exponent, 300))
+        return current
+
+
 def junction_size(curve: CvCurve) -> tuple[float, float] | None:
     """The area and perimeter between the curve's pins, if its file gives them."""
     g, pins = curve.geometry, curve.high + curve.low
@@ -112,6 +131,42 @@ def split_leakage(curves: Sequence[DiodeCurve], tnom: float, typical: Leakage) -
         return weighted
 
     return Leakage(*_refine(errors, np.array(astuple(typical)), np.array([5, 5, 0.3, 1])))
+
+
+def split_traps(curves: Sequence[DiodeCurve], tnom: float, diffusion: Leakage, typical: Traps) -> list[Traps]:
+    """The bottom and the sidewall, for what ``diffusion`` leaves of the reverse currents; none without any.
+
+    Their densities start from the data, and not from ``typical``.
+    """
+    usable = [(curve, points) for curve in curves if (points := reverse_points(curve)).any()]
+    if not usable:
+        return []
+
+    def share(part: Traps, side: int, curve: DiodeCurve, points: Mask) -> Floats:
+        size = (curve.area, curve.perimeter)[side]
+        return size * part.at(-curve.voltage[points], curve.temp, tnom) / -curve.current[points]
+
+    def errors(values: Floats) -> Floats:
+        bottom, sidewall = Traps(*values[:4]), Traps(*values[4:])
+        ratios = [
+            diffusion.current(c, tnom)[at] / c.current[at]
+            + share(bottom, 0, c, at)
+            + share(sidewall, 1, c, at)
+            for c, at in usable
+        ]
+        return _log_errors(ratios, 0.1)
+
+    # Each part starts as half of the curve in which it could count most.
+    unit = replace(typical, density=1.0)
+    most = (max(float(np.median(share(unit, side, *pair))) for pair in usable) for side in (0, 1))
+    start = np.ravel([astuple(replace(typical, density=0.5 / (largest or 1e20))) for largest in most])
+    values = _refine(errors, start, np.array([5, 0.7, 0.7, 0.3] * 2))
+    return [Traps(*values[:4]), Traps(*values[4:])]
+
+
+def reverse_points(curve: DiodeCurve) -> Mask:
+    points: Mask = diode_points(curve) & (curve.voltage < 0)
+    return points
 
 
 def diode_points(curve: DiodeCurve) -> Mask:

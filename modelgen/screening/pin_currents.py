@@ -40,6 +40,10 @@ class PinCurrent:
     floor: float
 
     @property
+    def drain(self) -> Floats:
+        return np.concatenate([curve.id for curve in self.curves])
+
+    @property
     def shows_tunnelling(self) -> bool:
         """Whether it flows with too little drain voltage for impact ionisation."""
         vd, vg, _ = self.bias.T
@@ -54,8 +58,7 @@ class PinCurrent:
         tunnelling = np.maximum.accumulate(np.abs(self.current[low]))
         beyond = -self.current > _MARGIN * (np.interp(vg, vg[low], tunnelling) if len(low) else 0.0)
         # Drain leakage reaches the body too, and is then the whole drain current.
-        through_channel = np.concatenate([curve.id for curve in self.curves]) > -_MARGIN * self.current
-        points: Mask = self.clear & beyond & through_channel
+        points: Mask = self.clear & beyond & (self.drain > -_MARGIN * self.current)
         return points
 
 

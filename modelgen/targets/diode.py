@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelgen.arrays import Floats
+from modelgen.arrays import Floats, Indices
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.data.parasitics import DiodeCurve
-from modelgen.extract.junction import diode_points, diode_weight
+from modelgen.extract.junction import diode_points, diode_weight, reverse_points
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.models.card import Card
@@ -76,7 +76,21 @@ def build(stage: Stage, data: Dataset, card: Card) -> list[DiodeTarget]:
     return [DiodeTarget(curves, card_symbol(card), host_channel(data), stage.points)] if curves else []
 
 
+def build_reverse(stage: Stage, data: Dataset, card: Card) -> list[DiodeTarget]:
+    """Only the reverse part of each curve."""
+    halves = [_points(c, at) for c in data.diodes if len(at := np.flatnonzero(reverse_points(c)))]
+    curves = [
+        _points(curve, evenly_spaced(len(curve.voltage), stage.points))
+        for curve in halves
+        if at_temperature(curve.temp, stage, card.tnom)
+    ]
+    return [DiodeTarget(curves, card_symbol(card), host_channel(data))] if curves else []
+
+
 def _thin(curve: DiodeCurve, points: int) -> DiodeCurve:
     usable = np.flatnonzero(diode_points(curve))
-    at = usable[evenly_spaced(len(usable), points)]
+    return _points(curve, usable[evenly_spaced(len(usable), points)])
+
+
+def _points(curve: DiodeCurve, at: Indices) -> DiodeCurve:
     return replace(curve, voltage=curve.voltage[at], current=curve.current[at])

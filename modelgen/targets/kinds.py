@@ -29,6 +29,7 @@ KINDS = {
     "depletion": Kind(cv.build_depletion, cv.DEPLETION_WEIGHTS),
     "cj": Kind(cv.build_junctions),
     "diode": Kind(diode.build),
+    "diode_reverse": Kind(diode.build_reverse),
     "sparams": Kind(sparams.build, sparams.WEIGHTS),
     "threeport": Kind(threeport.build, threeport.WEIGHTS),
     "spec": Kind(spec.build),
