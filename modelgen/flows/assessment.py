@@ -12,12 +12,15 @@ from modelgen.errors import InputError
 from modelgen.library.dut import Dut
 from modelgen.results.capacitances import CapacitancePart
 from modelgen.results.parts import IvAgreement, IvPart, QaPart, SpecPart
+from modelgen.results.pin_currents import LeakagePart
 from modelgen.results.rf import RfAgreement, RfPart, ThreePortPart
 from modelgen.results.rings import RingPart
+from modelgen.screening.pin_currents import Pin, pin_currents
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare, error_floor, iv_figures
 from modelgen.targets.leakage import LeakageTarget, leaking
 from modelgen.targets.parasitics import compare_parasitics, parasitic_figures
+from modelgen.targets.pin_currents import NAMES, PinComparison, PinTarget, pin_figure
 from modelgen.targets.ring import compare_rings
 from modelgen.targets.sparams import compare_two_ports, rf_figures
 from modelgen.targets.spec import spec_value
@@ -71,6 +74,23 @@ def iv_part(
         figures += [LeakageTarget(leaky, dut.symbol).run(pool, dut)] if (leaky := leaking(devices)) else []
         checks += judge(figures, limits)
     return IvPart(by_type, checks=checks)
+
+
+def leakage_part(
+    pool: Pool, measured: Iterable[tuple[Dut, Sequence[Device]]], limits: Limits = DEFAULTS
+) -> LeakagePart:
+    """The gate and body currents. Each pair is a device of the library, and measurements of its type."""
+    found: dict[DeviceType, dict[Pin, list[PinComparison]]] = {}
+    names: dict[DeviceType, str] = {}
+    for dut, devices in measured:
+        names |= {device.type: dut.symbol.name for device in devices}
+        for pin in NAMES:
+            if currents := pin_currents(devices, pin):
+                comparisons = PinTarget(currents, dut.symbol).run(pool, dut)
+                found.setdefault(devices[0].type, {}).setdefault(pin, []).extend(comparisons)
+    figures = [pin_figure(names[kind], own) for kind, pins in found.items() for own in pins.values()]
+    plain = plain_types(names)
+    return LeakagePart({plain[kind]: pins for kind, pins in found.items()}, checks=judge(figures, limits))
 
 
 def capacitance_part(

@@ -60,6 +60,7 @@ class Definition(Strict):
     dc_only: dict[str, float] = {}
     copies: dict[str, str] = {}
     switches: dict[str, list[str]] = {}
+    heating: dict[str, str] = {}
     roles: Roles
     rf: "Definition | None" = None
     """The RF subcircuit around it."""

@@ -76,8 +76,8 @@ def _diode_blocks(comparisons: Sequence[DiodeComparison]) -> list[Block]:
     ]
     note = (
         f"{_SIMULATED} The errors are RMS, in decades, above the probes' leakage and below where the test "
-        "structure's resistance takes over. SPICE's junction has no generation current, which is most of "
-        "the reverse leakage of a cool one."
+        "structure's resistance takes over. Most of a cool junction's reverse leakage is generation "
+        "current, which BSIM4 has and simpler models lack."
     )
     table = Table(["file", "structure", "°C", "forward (dec)", "reverse (dec)"], rows)
     return [Text(note), *plots, Section("Each curve", [table], folded=True)]

@@ -8,6 +8,7 @@ from modelgen.report import threeport_comparison
 from modelgen.report.capacitances import parasitic_sections
 from modelgen.report.iv import comparison_sections
 from modelgen.report.laws import law_section
+from modelgen.report.pin_currents import pin_section
 from modelgen.report.qa import outcome_flag, qa_section
 from modelgen.report.rf import comparison_section, law_blocks, velocity_plot
 from modelgen.report.rings import ring_plots, ring_table
@@ -16,6 +17,7 @@ from modelgen.results.capacitances import CapacitancePart
 from modelgen.results.conversion import BetweenPart
 from modelgen.results.laws import LawPart
 from modelgen.results.parts import IvPart, Part, QaPart, SpecPart
+from modelgen.results.pin_currents import LeakagePart
 from modelgen.results.rf import RefinementPart, RfAgreement, RfPart, ThreePortPart
 from modelgen.results.rings import RingPart, TrimPart
 from modelgen.verify.judging import SpecResult
@@ -29,6 +31,11 @@ def part_sections(part: Part) -> list[Section]:
             return [Section("Sizes that were not fitted", [*lead, *found])]
         case IvPart():
             return comparison_sections([c for own in part.by_type.values() for c in own.comparisons])
+        case LeakagePart() if lead:
+            pins = (
+                pin_section(k.title, own) for k, by_pin in part.by_type.items() for own in by_pin.values()
+            )
+            return [Section("Gate and body currents", [*lead, *pins])]
         case CapacitancePart() if lead:
             notes = [*map(Text, part.agreement), *(Text(line, "warning") for line in part.defaults)]
             curves = (s for kind, own in part.by_type.items() for s in parasitic_sections(kind.title, own))

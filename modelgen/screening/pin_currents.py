@@ -21,8 +21,8 @@ _LEAST_FLOOR = 1e-12
 _QUIET = 0.15
 """Of the largest voltage."""
 _LEAST_QUIET_POINTS, _LEAST_POINTS = 8, 5
-_SPAN = 10.0
-"""Devices within this factor of the largest should all show what it shows."""
+_LARGEST, _SPAN = 4, 10.0
+"""This many of the largest sizes, within this factor, should show what the process does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,10 @@ class PinCurrent:
     """This, ``bias`` and ``clear`` run through all of ``curves``."""
     clear: Mask
     floor: float
+
+    def by_curve(self, values: Floats) -> list[Floats]:
+        """One value a point, split into the curves."""
+        return np.split(values, np.cumsum([len(curve.id) for curve in self.curves])[:-1])
 
     @property
     def drain(self) -> Floats:
@@ -82,7 +86,7 @@ def pin_current(device: Device, pin: Pin) -> PinCurrent | None:
     possible = (current < 0) if pin == "b" else np.where(current > 0, vg > 0, vd > vg)
     clear = usable & possible & (size > floor)
     # A leak grows at most in proportion to the voltage.
-    if clear.sum() < _LEAST_POINTS or size[clear].max() * quiet <= floor * ranked[-1]:
+    if clear.sum() < _LEAST_POINTS or size[clear].max() * quiet <= floor / 2 * ranked[-1]:
         return None
     return PinCurrent(device, pin, list(readings), bias, current, clear, floor)
 
@@ -108,7 +112,7 @@ def _is_usual(
 ) -> bool:
     """Whether half of the largest sizes show it. One damaged device says nothing of the process."""
     measured = [d for d in devices if any((c.ig if pin == "g" else c.ib) is not None for c in d.curves)]
-    largest = max((size(device.geometry) for device in measured), default=0.0)
-    large = [device for device in measured if _SPAN * size(device.geometry) >= largest]
+    top = sorted({size(device.geometry) for device in measured})[-_LARGEST:]
+    large = [device for device in measured if size(device.geometry) >= max(top[0], top[-1] / _SPAN)]
     showing = {(own.device.geometry, own.device.site) for own in pin_currents(large, pin) if shows(own)}
     return 2 * len(showing) >= len({(device.geometry, device.site) for device in large}) > 0

@@ -85,12 +85,18 @@ def mean_error(comparisons: Sequence[PinComparison]) -> float:
     return float(np.mean([comparison.error for comparison in comparisons])) if comparisons else math.nan
 
 
+def is_modelled(comparisons: Sequence[PinComparison]) -> bool:
+    """Whether the library has such a current at all."""
+    return any(np.abs(c.simulated[c.measured.clear]).max() > _LOST * c.measured.floor for c in comparisons)
+
+
 def pin_figure(name: str, comparisons: Sequence[PinComparison]) -> Figure:
     pin, worst = comparisons[0].measured.pin, max(comparisons, key=lambda comparison: comparison.error)
     detail = (
         f"RMS error above the noise, mean of {len(comparisons)} devices; "
         f"the worst is {worst.measured.device.label}, {worst.error:.2g} dec"
     )
+    detail = detail if is_modelled(comparisons) else "it is measured, but the card has none"
     title = f"{NAMES[pin]} current"
     return Figure(f"I-V {name}", title, mean_error(comparisons), "dec", f"leakage.i{pin}", detail)
 
@@ -107,5 +113,5 @@ def _by_curve(own: PinCurrent, at: Indices) -> list[Floats]:
 
 def _nearby(own: PinCurrent) -> Floats:
     """The size of the current two points to either side on its curve, whichever is smaller."""
-    curves = np.split(np.nan_to_num(np.abs(own.current)), np.cumsum([len(c.id) for c in own.curves])[:-1])
+    curves = own.by_curve(np.nan_to_num(np.abs(own.current)))
     return np.concatenate([np.minimum(p[:-4], p[4:]) for p in (np.pad(c, 2, "edge") for c in curves)])

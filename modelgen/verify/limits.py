@@ -20,6 +20,7 @@ _GROUPS: Mapping[str, Limits] = {
     "library": {"misspelt": 0, "ignored": None, "rewritten": None},
     "iv": {"on": 15.0, "sub": 0.3, "gm": 15.0, "gds": 0.3, "vth": 30.0, "idsat": 10.0},
     "iv_worst": dict.fromkeys(FIGURES),
+    "leakage": {"ig": None, "ib": None},
     "cv": {"gate": 5.0, "junction": 3.0},
     "rings": {"mean": 10.0, "worst": 20.0},
     "rf": {"s": 0.05, "ft": 10.0},
