@@ -64,7 +64,7 @@ class Monotonicity:
         self.groups = [Group(len(sweep.curves[0]), sweep.geometry) for sweep in simulated]
 
     def jobs(self, dut: Dut) -> list[Job]:
-        return self._bench.jobs(dut)
+        return self._bench.jobs(dut.channel)
 
     def residuals(self, outputs: Sequence[Output]) -> Floats:
         current: Floats = np.hypot(self._bench.currents(outputs), self._floor)

@@ -47,7 +47,7 @@ def misshapen_sweeps(pool: Pool, card: Card, sizes: Sequence[Geometry]) -> list[
     widths, lengths = _spread([s.finger for s in sizes], 3), _spread([s.l for s in sizes], 7)
     places = [Sweeps(Geometry(w, l), card.tnom, biases) for w, l in product(widths, lengths)]
     bench = DcBench(card_symbol(card), places)
-    outputs = pool.run(bench.jobs(card_dut(card, dc_only=True)))
+    outputs = pool.run(bench.jobs(card_dut(card, dc_only=True).channel))
     if not all(isinstance(output, Output) for output in outputs):
         return []  # Model QA will say so.
     found = []

@@ -10,7 +10,7 @@ from modelgen.data.devices import Device, DeviceType
 from modelgen.extract.rf import velocity_study
 from modelgen.fit.driver import TypeFit
 from modelgen.fit.outcome import CardFit
-from modelgen.flows.assessment import as_read, capacitance_part, floor_of, qa_part, rf_part
+from modelgen.flows.assessment import as_read, capacitance_part, floor_of, leakage_part, qa_part, rf_part
 from modelgen.library.dut import Dut
 from modelgen.library.header import describe_card, usage
 from modelgen.library.writer import card_dut, device_text, library_text, section_name, written_dut
@@ -112,6 +112,7 @@ class FittedLibrary:
             _dc_laws(pool, c) for c in cards if c.fit.laws and len({x.device.temp for x in c.comparisons}) > 1
         ]:
             yield LawPart(laws)
+        yield leakage_part(pool, [(e.dut, e.devices) for e in self._entries if not e.fit.card.family.is_rf])
         # Where S-parameters gave the capacitances, they are not defaults.
         from_curves = [kind for kind, fit in self._fits.items() if not fit.three_port and kind not in rf_only]
         yield capacitance_part(pool, plain, data, fitted=from_curves)

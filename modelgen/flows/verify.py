@@ -262,6 +262,7 @@ def _comparisons(
     rf_duts = {kind: candidate.rf_dut for kind, candidate in candidates.items()}
     if data.devices:
         yield assessment.iv_part(pool, duts, data, limits, floor)
+        yield assessment.leakage_part(pool, [(dut, data.of(k).devices) for k, dut in duts.items()], limits)
     if data.capacitances or data.diodes:
         yield assessment.capacitance_part(pool, duts, data, limits)
     if data.two_ports:

@@ -1,9 +1,10 @@
 """A device under test: how a bench includes a model and places an instance of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.models.foreign_cards import without_tunnelling
 from modelgen.resources import spice_number
 
 
@@ -52,3 +53,8 @@ class Dut:
     """The library text to use at a temperature in kelvin."""
     alterable: bool = False
     """See ``Job.alterable``."""
+
+    @property
+    def channel(self) -> "Dut":
+        """Without gate current, which leaves through the drain too and can rival the channel's."""
+        return replace(self, library=lambda temp: without_tunnelling(self.library(temp)))

@@ -8,6 +8,7 @@ from modelgen.constants import ZERO_CELSIUS
 from modelgen.library.dut import Dut, Symbol
 from modelgen.models.card import Card
 from modelgen.models.family import Family
+from modelgen.models.heating import apply_heating
 from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.models.temperature import apply_vsat_law
 from modelgen.resources import render, render_own, spice_number
@@ -15,8 +16,9 @@ from modelgen.resources import render, render_own, spice_number
 
 def model_values(card: Card, temp: float | None = None) -> dict[str, float | str]:
     """What goes on the ``.model`` line, in the table's order: plain numbers if frozen at ``temp``."""
-    values = {**card.values, **apply_vsat_law(card, temp)}
-    return {name: values[name] for name in _card_names(card.family) if name in values}
+    values = {**card.values, **apply_vsat_law(card, temp), **apply_heating(card, temp)}
+    dormant = card.family.dormant(card.values)
+    return {name: values[name] for name in _card_names(card.family) if name in values and name not in dormant}
 
 
 @lru_cache(maxsize=64)

@@ -79,5 +79,5 @@ def test_a_stored_checkpoint_is_found_again_and_opens_whole():
     (start,) = api.read_result(STORED).sections["tt"]
     fitter = Fitter(None, checkpoints=Checkpoints(path.parent, ["a hash", None, "39"]))
     fit = fitter.run(load_recipe(start.family, STORED / "recipe.toml").stage[:1], Dataset(), start)
-    assert plain(fit.to_json()) == json.loads(path.read_text())["fit"]
+    assert plain(fit.to_json() | {"card": fit.card.fingerprint()}) == json.loads(path.read_text())["fit"]
     assert fit.estimates and len(list(path.parent.iterdir())) == 1

@@ -81,9 +81,11 @@ def _reading_size(device: Transistor, card: Card) -> Geometry:
 def _shared_names(model: Definition, generation: int, card: Card) -> dict[str, str]:
     """The parameters to read, by the foreign card's name, each with its name on ``card``."""
     names, native = {}, get_family(f"bsim{generation}").parameters
+    # What the foreign card has switched off keeps the seed that the data gave it.
+    dormant = card.family.dormant({name: model.number(name) != 0 for name in model.values})
     for name, parameter in card.parameters.items():
         theirs = source_name(name, generation)
-        if name in REDEFINED and generation != generation_of(card):
+        if name in dormant or (name in REDEFINED and generation != generation_of(card)):
             continue
         if parameter.card and theirs in native and (theirs in model.values or name not in DERIVED):
             names[theirs] = name
