@@ -4,11 +4,14 @@
     python benchmarks/tune.py gf180 MODELS/ngspice [SEED...]
     python benchmarks/tune.py sky130 MODELS [SEED...]
     python benchmarks/tune.py time
+    python benchmarks/tune.py corners [FIT]
 
 Each seed draws changes of vth0, u0, lint and the oxide, which a regular expression makes in every card, as
 a foundry's corners do. An odd seed gives the PMOS a length and an oxide of its own. Twelve specs and three
 rings of the changed library are all that ``tune`` sees; it is judged at other sizes and temperatures.
 Everything is simulated. See kit_corners.py for MODELS.
+
+``corners`` solves the corners of a 0.18 µm, 1.8 V fit, by default the demo's, to limits of rings and specs.
 """
 
 import os
@@ -35,6 +38,7 @@ from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.spice.ring import simulate_rings
 from modelgen.targets.spec import spec_value
+from modelgen.verify.checks import tally
 
 LIMIT = 2.0
 SHORTEST = {"plain": 0.18e-6, "gf180": 0.28e-6, "sky130": 0.15e-6}
@@ -77,8 +81,8 @@ def changed(text, seed, shortest):
     return re.sub(r"(?m)^\.model \S+ ([np]mos)\b.*", card, text), secret
 
 
-def duts(file, names):
-    library = Library.read(file)
+def duts(file, names, section=None):
+    library = Library.read(file, section)
     return [library.transistor(*pair).dut for pair in zip(Polarity, names, strict=True)]
 
 
@@ -159,10 +163,42 @@ def timing(folder, pool):
     return seconds[1] < seconds[0]
 
 
+def limits(fit, folder, pool):
+    """The limits lie further out for small devices, so no one shift and drive meets them all."""
+    fit, names = fit or api.demo(folder / "demo", jobs=1).library.parent, ("nfet", "pfet")
+    typical, shortest, vdd = duts(fit / "model.lib", names), SHORTEST["plain"], 1.8
+    lines = ["quantity,type,w_um,l_um,vdd,min,max"]
+    for dut, (l, volts, share) in product(typical, ((shortest, 0.06, 0.15), (10e-6, 0.04, 0.12))):
+        kind = dut.symbol.polarity
+        vth, idsat = (spec_value(pool, dut, Spec(q, kind, Geometry(10e-6, l)), vdd) for q in ("vth", "idsat"))
+        lines.append(f"vth,{kind},10,{1e6 * l:g},{vdd},{vth - volts},{vth + volts}")
+        lines.append(f"idsat,{kind},10,{1e6 * l:g},{vdd},{idsat * (1 - share)},{idsat * (1 + share)}")
+    (folder / "targets.csv").write_text("\n".join(lines))
+    rings = [ring(1e-6, shortest, vdd), ring(1e-6, 0.5e-6, vdd), ring(4e-6, 1e-6, vdd)]
+    delays = np.array([found.delay for found in simulate_rings(pool, *typical, rings)])
+    wanted = {"ff": delays * [0.82, 0.87, 0.89], "ss": delays * [1.23, 1.16, 1.13]}
+    lines = ["stages,wn_um,wp_um,l_um,diffusion_um,vdd,min_delay_ps,max_delay_ps"]
+    for r, low, high in zip(rings, *wanted.values(), strict=True):
+        sizes = ",".join(f"{1e6 * x:g}" for x in (r.nmos.w, r.pmos.w, r.nmos.l, DIFFUSION))
+        lines.append(f"{STAGES},{sizes},{vdd},{1e12 * low},{1e12 * high}")
+    (folder / "rings.csv").write_text("\n".join(lines))
+    tables = {"targets": folder / "targets.csv", "rings": folder / "rings.csv"}
+    result, worst = api.corners(fit, folder / "out", temps=ROOM, **tables), 0
+    print(*result.origin, *result.notices, tally(result.checks), sep="\n")
+    for corner, delays in wanted.items():
+        found = simulate_rings(pool, *duts(result.library, names, corner), rings)
+        errors = 100 * (np.array([ring.delay for ring in found]) / delays - 1)
+        print(f"{corner}: the rings are off their limits by", *errors.round(3), "%")
+        worst = max(worst, *np.abs(errors))
+    return result.passed and worst <= 1
+
+
 def main(name, *rest):
     with tempfile.TemporaryDirectory() as scratch, Pool(1) as pool:
         if name == "time":
             return timing(Path(scratch), pool)
+        if name == "corners":
+            return limits(Path(*rest) if rest else None, Path(scratch), pool)
         models, seeds = (None, rest) if name == "plain" else (Path(rest[0]), rest[1:])
         return secrets(name, models, [*map(int, seeds)] or range(4), Path(scratch), pool)
 

@@ -31,7 +31,7 @@ def adjustable_process(process: Process, kind: DeviceType, data: Dataset) -> Pro
     return replace(process, lmin=lmin, wmin=wmin)
 
 
-def free_knobs(channel: Channel, process: Process, held: Collection[str]) -> list[str]:
+def free_knobs(channel: Channel, process: Process, held: Collection[str] = ()) -> list[str]:
     """Those that the device's model has."""
     return [
         name
@@ -109,6 +109,10 @@ class LibraryDevices:
         device = self._channels[None, self._names[kind][-1 if rf else 0]][0]
         return following_temperature(self.excerpts[None].library, device)
 
+    def dut_in(self, excerpt: Excerpt, kind: DeviceType, rf: bool) -> Dut:
+        """The device as a changed excerpt of the typical section has it."""
+        return excerpt.transistor(self._channels[None, self._names[kind][-1 if rf else 0]][0]).dut
+
     def edits(self, adjustments: Mapping[DeviceType, Adjustment]) -> dict[int, Definition | None]:
         """For each of the ``excerpts``."""
         by_name = {name: own for kind, own in adjustments.items() for name in self._names[kind]}
@@ -123,6 +127,11 @@ class LibraryDevices:
         edits = channel.edits(change, sizes if device.symbol.bins or self._is_own else None)
         edits = edits if any(edits.values()) else channel.edits(change)
         return self.excerpts[temp].edited(edits).transistor(device).dut
+
+    def moving(self, device: Transistor, cards: Collection[Definition]) -> DeviceType | None:
+        """The type that a device with these cards moves with, if any."""
+        own, name = set(map(id, cards)), device.symbol.name
+        return next((k for k, names in self._names.items() if name in names or own & self._cards(k)), None)
 
     def _cards(self, kind: DeviceType) -> set[int]:
         return {id(card) for name in self._names[kind] for card in self._channels[None, name][1].cards}

@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType, Polarity
 from modelgen.errors import InputError
+from modelgen.fit.corners import DELTAS
 from modelgen.flows.chosen import choose, library_file
 from modelgen.flows.corner_common import Stated, by_type, distinct, write_corners
+from modelgen.flows.corner_limits import read_limits
 from modelgen.flows.fit_corners import fit_corners
 from modelgen.flows.fit_result import FitResult
 from modelgen.flows.foreign_corners import foreign_corners
@@ -39,6 +42,12 @@ def corners(
     temps: Sequence[float] | float | None = None,
     vth: Stated = None,
     idsat: Stated = None,
+    delta_tox: Stated = None,
+    delta_l: Stated = None,
+    delta_w: Stated = None,
+    delta_c: Stated = None,
+    targets: PathLike | None = None,
+    rings: PathLike | None = None,
     wafer: PathLike | None = None,
     w: Stated = None,
     l: Stated = None,
@@ -57,7 +66,7 @@ def corners(
     ----------
     source
         A fit's result, the folder of a fit or a batch, or any SPICE library. A library keeps its own
-        corners, unless ``vth`` or ``idsat`` is stated.
+        corners, unless a spread, a change or a table is given.
     out
         The folder for ``model.lib``, the frozen files, ``corners.json`` and the report.
     temps
@@ -65,6 +74,11 @@ def corners(
     vth, idsat
         How far a fast device is from a typical one: in V, and as a fraction. What is not stated is 3σ of the
         batch's dies, or else 40 mV and 0.1. Each is one number, a dict by device type, or NMOS's and PMOS's.
+    delta_tox, delta_l, delta_w, delta_c
+        A fast device's oxide is thinner by this fraction, its channel shorter and wider by so many m, and its
+        junction and overlap capacitances less by this fraction. Each is given like ``vth``.
+    targets, rings
+        Tables of specs and of rings, as in ``read``. The corners are solved to their minima and maxima.
     wafer
         The folder of a batch to take 3σ from, if ``source`` is not one.
     w, l, vdd
@@ -93,21 +107,25 @@ def corners(
     others = {name.lower(): get_dialect(name) for name in text_list(dialects) if name.lower() != "ngspice"}
     wanted = [] if temps is None else np.atleast_1d(temps).astype(float).tolist()
     spreads, references = {"vth": vth, "idsat": idsat}, {"w": w, "l": l, "vdd": vdd}
+    spreads |= dict(zip(DELTAS, (delta_tox, delta_l, delta_w, delta_c), strict=True))
+    limits = read_limits(optional_path(targets), optional_path(rings))
     named = {Polarity.N: text_list(nmos), Polarity.P: text_list(pmos)}
     as_library = any([section, include, params, osdi, *named.values()])
     if isinstance(source, FitResult):
         if as_library:
             raise InputError("the options that load a library need its file; save the fit first")
-        return fit_corners(source, out, wanted, spreads, references, wafer, others)
+        return fit_corners(source, out, wanted, spreads, references, limits, wafer, others)
     if not as_library and (fit := _fit_at(Path(source))):
-        return fit_corners(fit, out, wanted, spreads, references, wafer, others)
+        return fit_corners(fit, out, wanted, spreads, references, limits, wafer, others)
     if wafer or others:
         cause = "needs a fit, and not only a library; 'modelgen convert' makes one from any library"
         raise InputError(cause, "--wafer" if wafer else "--dialect")
     library = Library.read(
         library_file(source), section, include=path_list(include), params=params, osdi=path_list(osdi)
     )
-    return _of_library(library, named, out, distinct(wanted or _USUAL_TEMPERATURES), spreads, references)
+    return _of_library(
+        library, named, out, distinct(wanted or _USUAL_TEMPERATURES), spreads, references, limits
+    )
 
 
 def _fit_at(source: Path) -> Path | None:
@@ -133,12 +151,14 @@ def _of_library(
     temps: Sequence[float],
     spreads: Mapping[str, Stated],
     references: Mapping[str, Stated],
+    limits: Dataset,
 ) -> CornersResult:
     refuse_replacing(out, library.deck.files)
     chosen = choose(library, named, _MOST_DEVICES)
     types = [DeviceType(device.symbol.polarity, device.symbol.name) for device in chosen]
     stated, at = (list(by_type(types, **options).values()) for options in (spreads, references))
     with Pool(1, library.osdi) as pool:
-        result, files = foreign_corners(pool, library, chosen, out, temps, stated, at)
+        result, files = foreign_corners(pool, library, chosen, out, temps, stated, at, limits)
         refuse_replacing(out, library.deck.files)  # Its other corners have brought more files.
-        return write_corners(result, files, file_hashes([*library.deck.files, *library.osdi]), pool.version)
+        hashes = {**file_hashes([*library.deck.files, *library.osdi]), **limits.hashes}
+        return write_corners(result, files, hashes, pool.version)

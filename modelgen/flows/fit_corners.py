@@ -1,29 +1,37 @@
 """``modelgen corners`` on a fit or a batch: its cards moved by stated spreads, or by a wafer's."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
-from modelgen.data.devices import DeviceType
+from modelgen.data.dataset import Dataset
+from modelgen.data.devices import DeviceType, Geometry
+from modelgen.data.per_type import plain_types
 from modelgen.errors import InputError
-from modelgen.fit.corners import LEAST_DIES, SIGMAS, Response, Scatter, Spread
-from modelgen.flows.corner_common import Stated, by_type, distinct, write_corners
+from modelgen.fit.aims import Trial
+from modelgen.fit.corners import DELTAS, LEAST_DIES, SIGMAS, Move, Response, Scatter, Spread, refuse_deltas
+from modelgen.fit.tuning import Adjustable
+from modelgen.flows.adjustable import adjustable_process, free_knobs
+from modelgen.flows.corner_common import DEFAULT, Stated, by_type, distinct, spread_origin, write_corners
+from modelgen.flows.corner_limits import Limited, solve_limits
 from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.library import monte_carlo
+from modelgen.library.adjusting import Channel, adjusted_text, channel_in
 from modelgen.library.corner_files import (
     corner_files,
     corner_library,
     frozen_sections,
 )
 from modelgen.library.dialects import Dialect
+from modelgen.library.dut import Dut
 from modelgen.library.provenance import edit_notices, read_header
-from modelgen.library.writer import card_dut, device_text
+from modelgen.library.writer import card_dut, card_symbol, device_text
 from modelgen.metrics.conditions import is_at
+from modelgen.models.adjustment import Adjustment
 from modelgen.models.card import Card
-from modelgen.models.corner import CORNERS, Shift, unphysical_at
+from modelgen.models.corner import CORNERS, shifted, unphysical_at
 from modelgen.output import refuse_overwriting
 from modelgen.readers.hashing import file_hashes
 from modelgen.results.corners import CornersResult
@@ -40,6 +48,7 @@ def fit_corners(
     wanted: Sequence[float],
     spreads: Mapping[str, Stated],
     references: Mapping[str, Stated],
+    limits: Dataset,
     wafer: Path | None,
     dialects: Mapping[str, Dialect],
 ) -> CornersResult:
@@ -53,6 +62,9 @@ def fit_corners(
         hashes = file_hashes(f if f.is_file() else f / "result.json" for f in (path, wafer) if f)
     types = [card.type for card in typical]
     stated, at = by_type(types, **spreads), by_type(types, **references)
+    for card in (card for card in typical if stated[card.type].keys() & DELTAS):
+        refuse_deltas(card.subcircuit, stated[card.type], _channel(card), card.process)
+    limits = _of_the_fit(limits, types)
     temps = distinct(wanted or stored.temperatures or [typical[0].tnom])
 
     with Pool(1) as pool:
@@ -61,26 +73,32 @@ def fit_corners(
         flagged = map(partial(_temperature_notices, stored), responses, by_temp)
         notices += dict.fromkeys(chain.from_iterable(flagged))
         scatter = _scatter(pool, responses, dies, wafer or path) if dies else None
-        devices = [
-            _device(response, cards, stated[response.card.type], scatter)
+        plain = _first_of_each(responses)
+        limited = {kind: _limited(stored, plain[kind], stated[kind], limits) for kind in limits.all_types}
+        solved = solve_limits(pool, limits, limited)
+        notices += solved.notices
+        moved = [
+            _device(response, cards, stated[response.card.type], scatter, solved.of(response.card.type))
             for response, cards in zip(responses, by_temp, strict=True)
         ]
-        sections = {corner: [device_text(d.at(corner)) for d in devices] for corner in CORNERS}
+        devices = [device for device, _ in moved]
+        sections = {corner: [d.text(corner) for d in devices] for corner in CORNERS}
         if scatter:
             loadings = scatter.loadings()
             varied = [(r.card, r.inverse @ loadings[r.card.type]) for r in responses]
             sections[monte_carlo.SECTION] = monte_carlo.monte_carlo_texts(varied)
             notices += _centre_notices(responses, scatter)
-        frozen = frozen_sections(temps, lambda c, temp: [device_text(d.at(c, temp), temp) for d in devices])
-        origin = [_origin(device, stated[device.card.type], scatter) for device in devices]
+        frozen = frozen_sections(temps, lambda c, temp: [d.text(c, temp, d.by_temp[temp]) for d in devices])
+        origin = [*solved.origin, *(line for _, lines in moved for line in lines)]
         header = [*inherited, *origin, *notices]
         library = corner_library(sections | frozen, header)
         figures = [check_device(pool, device, library) for device in devices]
+        outcomes = solved.outcomes(pool, partial(_trial, stored, devices))
         ngspice = pool.version
 
     files = corner_files(out, library, frozen, header, dialects)
-    result = CornersResult(out, [*sections, *frozen], temps, figures, origin, notices, list(files))
-    return write_corners(result, files, hashes, ngspice)
+    result = CornersResult(out, [*sections, *frozen], temps, figures, origin, notices, list(files), outcomes)
+    return write_corners(result, files, {**hashes, **limits.hashes}, ngspice)
 
 
 def _card_at(nominal: Card, temp: float, stored: StoredResult) -> Card:
@@ -141,13 +159,82 @@ def _scatter(
 
 
 def _device(
-    response: Response, by_temp: Mapping[float, Card], stated: dict[str, float], scatter: Scatter | None
-) -> CornerDevice:
-    spread = replace(scatter.spread(response.card.type) if scatter else Spread(), **stated)
+    response: Response,
+    by_temp: Mapping[float, Card],
+    stated: Mapping[str, float],
+    scatter: Scatter | None,
+    solved: Mapping[int, Adjustment],
+) -> tuple[CornerDevice, list[str]]:
+    """With a line on its spread, unless the tables of limits set both of its sides."""
+    card = response.card
+    spread = (scatter.spread(card.type) if scatter else Spread()).with_stated(stated)
     if not 1e-5 < spread.idsat < 1:
         raise InputError(f"the dies give {100 * spread.idsat:.3g} % as the Idsat shift; state one", "--idsat")
-    shifts = {0: Shift(), 1: response.solve(spread, 1), -1: response.solve(spread, -1)}
-    return CornerDevice(response.card, response.reference, spread, shifts, by_temp)
+    speeds = [way for way in (1, -1) if way not in solved]
+    spread, moves = response.moves(spread, stated, speeds, "idsat" not in stated and not scatter)
+    moves |= {0: Move()} | {way: _as_move(card, adjustment) for way, adjustment in solved.items()}
+    otherwise = f"{SIGMAS:g} sigma of {len(scatter.dies)} dies" if scatter else DEFAULT
+    origin = spread_origin(card.subcircuit, spread, stated, otherwise, response.reference.label)
+    device = CornerDevice(card, response.reference, None if solved else spread, moves, by_temp)
+    return device, [origin] if speeds else []
+
+
+def _channel(card: Card) -> Channel:
+    return channel_in(device_text(card), card.polarity)
+
+
+def _as_move(card: Card, adjustment: Adjustment) -> Move:
+    """A family that is built from controlled sources has only a threshold and a drive to move."""
+    return (
+        Move(beside=adjustment) if _channel(card).cards else Move(adjustment.threshold, adjustment.mobility)
+    )
+
+
+def _dut(
+    stored: StoredResult, kind: DeviceType, rf: bool, move: Move, sizes: Collection[Geometry] | None = None
+) -> Dut:
+    """A device of the fit after a move: at each temperature, the card that was fitted nearest to it."""
+    own = [card for card in stored.sections["tt"] if card.type == kind]
+    nominal = own[-1 if rf else 0]
+
+    @cache
+    def text(temp: float) -> str:
+        card = shifted(_card_at(nominal, temp, stored), move)
+        return adjusted_text(device_text(card, temp), card.polarity, move.beside, sizes)
+
+    return Dut(card_symbol(nominal), text)
+
+
+def _limited(stored: StoredResult, response: Response, stated: Mapping[str, float], data: Dataset) -> Limited:
+    card = response.card
+    process, channel = adjustable_process(card.process, card.type, data), _channel(card)
+
+    def dut(kind: DeviceType, rf: bool, adjustment: Adjustment, sizes: Collection[Geometry]) -> Dut:
+        return _dut(stored, kind, rf, _as_move(card, adjustment), sizes)
+
+    knobs = free_knobs(channel, process) if channel.cards else ["threshold", "mobility"]
+    device = Adjustable(card.subcircuit, process, knobs, dut)
+    return Limited(device, response.reference, response.reference.vdd, stated)
+
+
+def _trial(stored: StoredResult, devices: Sequence[CornerDevice], corner: str) -> Trial:
+    def dut(kind: DeviceType, rf: bool) -> Dut:
+        own = [device for device in devices if device.card.type == kind]
+        return _dut(stored, kind, rf, own[-1 if rf else 0].shift(corner))
+
+    return dut
+
+
+def _of_the_fit(limits: Dataset, types: Sequence[DeviceType]) -> Dataset:
+    """Where the tables and the fit both have one device type of a polarity, it is the same one."""
+    fitted = {plain: kind for kind, plain in plain_types(set(types)).items()}
+    limits = limits.retyped({k: fitted.get(plain, k) for k, plain in plain_types(limits.all_types).items()})
+    for kind in (kind for kind in limits.all_types if kind not in types):
+        known = ", ".join(dict.fromkeys(own.name for own in types))
+        raise InputError(
+            f"has limits of {kind.name}, and the fit has only {known}", next(iter(limits.hashes))
+        )
+    return limits
 
 
 def _centre_notices(responses: Sequence[Response], scatter: Scatter) -> Iterator[str]:
@@ -160,12 +247,3 @@ def _centre_notices(responses: Sequence[Response], scatter: Scatter) -> Iterator
                 f"the wafer's mean {kind.title} is {1e3 * vth:+.3g} mV and {100 * idsat:+.3g} % "
                 "from tt, over one sigma; the corners and mc are centred on tt"
             )
-
-
-def _origin(device: CornerDevice, stated: Mapping[str, float], scatter: Scatter | None) -> str:
-    otherwise = f"{SIGMAS:g} sigma of {len(scatter.dies)} dies" if scatter else "the default"
-    vth, idsat = ("stated" if name in stated else otherwise for name in ("vth", "idsat"))
-    return (
-        f"{device.card.subcircuit} corners: Vth +-{1e3 * device.spread.vth:.4g} mV ({vth}), "
-        f"Idsat +-{100 * device.spread.idsat:.4g} % ({idsat}) at {device.reference.label}"
-    )

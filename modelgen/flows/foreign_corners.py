@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 from modelgen.constants import ROOM, ZERO_CELSIUS
+from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DISCRETE, Geometry
 from modelgen.errors import InputError
-from modelgen.fit.corners import Slopes, Spread
+from modelgen.fit.corners import Move, Slopes, Spread, refuse_deltas
+from modelgen.flows.corner_common import DEFAULT, spread_origin
+from modelgen.flows.corner_limits import solve_library
 from modelgen.library.corner_files import corner_files, corner_library, frozen_sections
 from modelgen.library.deck import listing
 from modelgen.library.dut import Dut
@@ -17,7 +21,7 @@ from modelgen.library.excerpt import Excerpt
 from modelgen.library.foreign import Library, Transistor
 from modelgen.library.sections import section_temperature
 from modelgen.models.adjustment import Adjustment
-from modelgen.models.corner import CORNERS, Shift, speed
+from modelgen.models.corner import CORNERS, speed
 from modelgen.results.corners import CornersResult
 from modelgen.spice.inquiry import refusals
 from modelgen.spice.pool import Pool
@@ -37,25 +41,35 @@ def foreign_corners(
     temps: Sequence[float],
     spreads: Sequence[Options],
     references: Sequence[Options],
+    limits: Dataset,
 ) -> tuple[CornersResult, dict[Path, str]]:
-    """The result, and the text of its files. Stated ``spreads`` take the place of the library's corners."""
+    """The result, and the text of its files. ``spreads`` and ``limits`` replace the library's corners."""
     typical = Excerpt.of(library, chosen)
     notices = [*library.notices, *(notice for device in chosen for notice in device.notices)]
     sections = library.deck.corners(library.section)
-    if sections and any(spreads):
-        notices.append(
-            f"spreads were stated, so its sections {listing(list(sections.values()))} are not used"
-        )
+    if sections and (any(spreads) or limits.all_types):
+        given = "spreads were stated" if any(spreads) else "limits were given"
+        notices.append(f"{given}, so its sections {listing(list(sections.values()))} are not used")
         sections = {}
     if frozen_only := [name for name in library.deck.sections if section_temperature(name)]:
         notices.append(f"its sections for one temperature are not used: {listing(frozen_only, 3)}")
     corners = {"tt": typical} | {
         name: _same_devices(library.beside(s), chosen) for name, s in sections.items()
     }
-    own, devices, origin = dict(corners), list[ForeignDevice](), []
+    for transistor, stated in zip(chosen, spreads, strict=True):
+        process = guessed_process(library, transistor)
+        refuse_deltas(transistor.symbol.name, stated, typical.channel(transistor), process)
+    places = [_reference(pool, library, *pair) for pair in zip(chosen, references, strict=True)]
+    options = {
+        d: (place[0], at.get("vdd"), s)
+        for d, place, at, s in zip(chosen, places, references, spreads, strict=True)
+    }
+    tabled, solved = solve_library(pool, typical, limits, options)
+    notices += solved.notices
+    own, devices, origin = dict(corners), list[ForeignDevice](), list(solved.origin)
     found: list[dict[str, Merit]] = []
     for k, (transistor, stated, at) in enumerate(zip(chosen, spreads, references, strict=True)):
-        reference, sizes = _reference(pool, library, transistor, at)
+        reference, sizes = places[k]
         found.append({c: merits(pool, [own[c].devices[k].dut], reference)[0] for c in own})
         device = ForeignDevice(transistor, reference, sizes, None, {})
         if len(own) == len(CORNERS):
@@ -64,7 +78,8 @@ def foreign_corners(
             device = replace(device, made=twin.made)
             notices.append(f"{device.name} has the cards of {twin.name}, and moves with it")
         else:
-            device = _moved(pool, typical, device, Spread(**stated), found[k])
+            kind = tabled.moving(transistor, typical.cards(transistor))
+            device = _moved(pool, typical, device, stated, found[k], solved.of(kind))
             for corner, shift in device.made.items():
                 corners[corner] = _shifted(corners.get(corner, typical), transistor, shift)
         devices.append(device)
@@ -81,7 +96,8 @@ def foreign_corners(
     live = {corner: [corners[corner].text()] for corner in CORNERS}
     frozen = frozen_sections(temps, lambda corner, temp: [corners[corner].text(temp)])
     files = corner_files(out, corner_library(live | frozen, header), frozen, header, {})
-    return CornersResult(out, [*live, *frozen], temps, figures, origin, notices, list(files)), files
+    outcomes = solved.outcomes(pool, lambda corner: partial(tabled.dut_in, corners[corner]))
+    return CornersResult(out, [*live, *frozen], temps, figures, origin, notices, list(files), outcomes), files
 
 
 def _same_devices(section: Library, chosen: Sequence[Transistor]) -> Excerpt:
@@ -123,25 +139,35 @@ def _sharing_cards(
 
 
 def _moved(
-    pool: Pool, typical: Excerpt, device: ForeignDevice, spread: Spread, own: Mapping[str, Merit]
+    pool: Pool,
+    typical: Excerpt,
+    device: ForeignDevice,
+    stated: Options,
+    own: Mapping[str, Merit],
+    solved: Mapping[int, Adjustment],
 ) -> ForeignDevice:
     """With a shift for each corner that is not the library's ``own``: as far as its own go, if any does."""
     if not typical.cards(device.transistor):
         cause = f"{device.name} is built from controlled sources and has no card, so no corners can be made"
         raise InputError(cause, typical.library.deck.path)
 
-    def dut(shift: Shift) -> Dut:
+    def dut(shift: Move) -> Dut:
         return _shifted(typical, device.transistor, shift).transistor(device.transistor).dut
 
     slopes = Slopes(pool, device.name, dut, device.reference)
     missing = {corner: speed(corner, device.polarity) for corner in CORNERS if corner not in own}
+    if len(own) == 1:
+        speeds = [way for way in (1, -1) if way not in solved]
+        spread, moves = slopes.moves(Spread().with_stated(stated), stated, speeds, "idsat" not in stated)
+        moves |= {way: Move(beside=adjustment) for way, adjustment in solved.items()}
+        made = {corner: moves[way] for corner, way in missing.items()}
+        return replace(device, spread=None if solved else spread, made=made, solved=bool(solved))
     shifts = {}
     for way in set(missing.values()):
         # The corner that goes the same way, or else the mirror image of one that goes the other.
         known = sorted((c for c in own if c != "tt"), key=lambda c: speed(c, device.polarity) != way)
-        shifts[way] = slopes.solve(_spread_of(own, known[0], device) if known else spread, way)
-    made = {corner: shifts[way] for corner, way in missing.items()}
-    return replace(device, spread=spread if len(own) == 1 else None, made=made)
+        shifts[way] = slopes.solve(_spread_of(own, known[0], device), way)
+    return replace(device, made={corner: shifts[way] for corner, way in missing.items()})
 
 
 def _spread_of(own: Mapping[str, Merit], corner: str, device: ForeignDevice) -> Spread:
@@ -149,8 +175,8 @@ def _spread_of(own: Mapping[str, Merit], corner: str, device: ForeignDevice) -> 
     return Spread(way * (typical.vth - own[corner].vth), way * (own[corner].idsat / typical.idsat - 1))
 
 
-def _shifted(excerpt: Excerpt, device: Transistor, shift: Shift) -> Excerpt:
-    return excerpt.edited(excerpt.channel(device).edits(Adjustment.of(shift)))
+def _shifted(excerpt: Excerpt, device: Transistor, shift: Move) -> Excerpt:
+    return excerpt.edited(excerpt.channel(device).edits(shift.whole))
 
 
 def _contrary(
@@ -174,9 +200,7 @@ def _origin(device: ForeignDevice, sections: Mapping[str, str], stated: Options,
     ]
     where = device.reference.label + f" (guessed: {', '.join(guessed)})" * bool(guessed)
     if device.spread:
-        vth, idsat = ("stated" if name in stated else "the default" for name in ("vth", "idsat"))
-        shifts = f"Vth +-{1e3 * device.spread.vth:.4g} mV ({vth}), Idsat +-{100 * device.spread.idsat:.4g} %"
-        return f"{device.name} corners: {shifts} ({idsat}) at {where}"
+        return spread_origin(device.name, device.spread, stated, DEFAULT, where)
     parts = [f"the library's own {listing(list(sections.values()))}"] if sections else []
     parts += [f"{listing(list(device.made))} made" + " to match them" * bool(sections)] if device.made else []
     return f"{device.name} corners: {'; '.join(parts)}; figures at {where}"

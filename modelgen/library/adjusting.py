@@ -116,22 +116,30 @@ class Channel:
         }
 
 
-def adjusted_text(text: str, polarity: Polarity, adjustment: Adjustment) -> str:
-    """A device as modelgen writes it for a library or a bench, with every card of that polarity changed."""
-    if not adjustment.moved:
+def adjusted_text(
+    text: str, polarity: Polarity, adjustment: Adjustment, sizes: Collection[Geometry] | None = None
+) -> str:
+    """A device as modelgen writes it for a library or a bench, with every card of that polarity changed.
+
+    See ``Channel.edits`` for ``sizes``.
+    """
+    if not adjustment.moved and sizes is None:
         return text
     channel, cards = _cards_in(text, polarity)
-    edits = channel.edits(adjustment)
+    edits = channel.edits(adjustment, sizes)
 
     def changed(found: re.Match[str]) -> str:
-        card = edits.get(id(cards[found[0]]))
-        return "\n".join(wrapped(card.source.text)) if card else found[0]
+        old = cards[found[0]]
+        new = edits.get(id(old), old)
+        return found[0] if new is old else "\n".join(wrapped(new.source.text)) if new else ""
 
     return _MODEL.sub(changed, text)
 
 
 def adjusted_dut(dut: Dut, adjustment: Adjustment) -> Dut:
     """The device on a bench, changed."""
+    if not adjustment.moved:
+        return dut
     adjust = partial(adjusted_text, polarity=dut.symbol.polarity, adjustment=adjustment)
     return replace(dut, library=lambda temp: adjust(dut.library(temp)), alterable=False)
 

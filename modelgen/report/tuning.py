@@ -43,8 +43,8 @@ def tuning_summary(result: TuningRecord) -> list[Block]:
     return blocks
 
 
-def outcome_table(outcomes: Sequence[Outcome], caption: str) -> Table:
+def outcome_table(outcomes: Sequence[Outcome], caption: str, header: Sequence[str] = OUTCOME_HEADER) -> Table:
     rows = [
         [Text(result, _TONES.get(result, "plain")), *rest] for result, *rest in map(outcome_row, outcomes)
     ]
-    return Table(OUTCOME_HEADER, rows, caption)
+    return Table(header, rows, caption)

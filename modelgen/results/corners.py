@@ -1,15 +1,17 @@
 """The outcome of ``modelgen corners``, and its ``corners.json``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from modelgen.models.corner import CORNERS
 from modelgen.results.envelope import envelope
 from modelgen.verify.checks import Check
 from modelgen.verify.corners import CornerFigures
+from modelgen.verify.outcomes import Outcome
 
 MERIT_HEADER = ("device", "corner", "Vth (V)", "ΔVth (mV)", "Idsat (mA)", "ΔIdsat (%)")
+LIMIT_HEADER = ("result", "figure", "limit", "tt", "error", "corner", "error")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class CornersResult:
     notices: Sequence[str]
     files: Sequence[Path]
     """Every library file, of every dialect."""
+    limits: Mapping[str, Sequence[Outcome]] = field(default_factory=dict)
+    """For ff and ss, the rows of the tables that they were solved to. ``before`` is tt's figure."""
 
     @property
     def library(self) -> Path:
@@ -36,7 +40,8 @@ class CornersResult:
 
     @property
     def checks(self) -> list[Check]:
-        return [check for figures in self.devices for check in figures.checks]
+        limits = (outcome.check(corner) for corner, own in self.limits.items() for outcome in own)
+        return [*(check for figures in self.devices for check in figures.checks), *limits]
 
     @property
     def passed(self) -> bool:
@@ -63,6 +68,7 @@ class CornersResult:
             "sections": self.sections,
             "temperatures": self.temperatures,
             "devices": [_device_json(figures) for figures in self.devices],
+            "limits": {corner: [*map(asdict, own)] for corner, own in self.limits.items()},
             "checks": [asdict(check) for check in self.checks],
             "files": [file.relative_to(self.out) for file in self.files],
         }
@@ -78,7 +84,9 @@ def _device_json(figures: CornerFigures) -> dict[str, object]:
         "corners": {
             corner: asdict(figures.merits[corner])
             | {
-                "shift": asdict(shift) if (shift := device.shift(corner)) else None,
+                "shift": (move := device.shift(corner))
+                and {"threshold": move.threshold, "drive": move.drive},
+                "changes": move and move.beside.moved,
                 "idsat_by_temperature": figures.idsat[corner],
             }
             for corner in CORNERS

@@ -11,21 +11,22 @@ from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.errors import InputError
-from modelgen.fit.corners import Spread
+from modelgen.fit.corners import Move, Spread
+from modelgen.library.adjusting import adjusted_text
 from modelgen.library.writer import card_symbol, device_text, section_name, section_text, written_dut
 from modelgen.models.card import Card
-from modelgen.models.corner import CORNERS, Shift, shifted, speed
+from modelgen.models.corner import CORNERS, shifted, speed
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure, Output
 from modelgen.spice.pool import Pool
 from modelgen.spice.reference import Merit, Reference, merits
 from modelgen.verify.checks import Check, at_most
 
-_SPREAD_LIMIT = 5.0
+SPREAD_LIMIT = 5.0
 """Per cent of the stated shift."""
 FROZEN_LIMIT = 0.1
 """Per cent of the current."""
-_SMALLEST_SHIFT = 1e-3
+SMALLEST_SHIFT = 1e-3
 """A stated shift of less, in volts or as a fraction, is judged as if it were this large."""
 BIASES = np.array([[0.05, 0.3, 0], [0.05, 1, 0], [0.6, 0.6, -0.3], [1, 1, 0]])
 """Vd, Vg and Vb in supplies. The last is Idsat."""
@@ -42,7 +43,7 @@ class Moved(Protocol):
     def reference(self) -> Reference: ...
     @property
     def spread(self) -> Spread | None: ...
-    def shift(self, corner: str) -> Shift | None: ...
+    def shift(self, corner: str) -> Move | None: ...
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class CornerDevice:
 
     card: Card
     reference: Reference
-    spread: Spread
-    shifts: Mapping[int, Shift]
+    spread: Spread | None
+    """What all four corners were made to meet, if they were."""
+    shifts: Mapping[int, Move]
     """By ``speed``."""
     by_temp: Mapping[float, Card]
     """The typical card to freeze at each temperature."""
@@ -65,12 +67,13 @@ class CornerDevice:
     def polarity(self) -> Polarity:
         return self.card.polarity
 
-    def shift(self, corner: str) -> Shift:
+    def shift(self, corner: str) -> Move:
         return self.shifts[speed(corner, self.polarity)]
 
-    def at(self, corner: str, temp: float | None = None) -> Card:
-        card = self.card if temp is None else self.by_temp[temp]
-        return shifted(card, self.shift(corner))
+    def text(self, corner: str, temp: float | None = None, card: Card | None = None) -> str:
+        """For any temperature or frozen at ``temp``. ``card`` takes the place of the nominal one."""
+        move = self.shift(corner)
+        return adjusted_text(device_text(shifted(card or self.card, move), temp), self.polarity, move.beside)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,7 @@ def check_device(pool: Pool, device: CornerDevice, library: str) -> CornerFigure
     mismatch = 100 * float(np.max(np.abs(frozen - live) / np.maximum(np.abs(live), 1e-12)))
     name = "frozen sections match the cards that follow the temperature"
     checks = [
-        *spread_checks(device, device.spread, by_corner),
+        *(spread_checks(device, device.spread, by_corner) if device.spread else ()),
         order_check(device, sizes, list(device.by_temp), frozen[..., -1]),
         at_most(card.subcircuit, name, mismatch, FROZEN_LIMIT, "%"),
     ]
@@ -118,7 +121,7 @@ def _currents(pool: Pool, device: CornerDevice, library: str, sizes: list[Geomet
     bias = BIASES * [at.vdd, at.vgmax - at.depletion, at.vdd] + [0, at.depletion, 0]
     bench = DcBench(card_symbol(card), [Sweeps(size, temp, [bias]) for size in sizes])
     texts = [section_text(library, section_name(corner, temp)) for corner in CORNERS]
-    texts += [device_text(device.at(corner, temp)) for corner in CORNERS]
+    texts += [device.text(corner, card=device.by_temp[temp]) for corner in CORNERS]
     currents = []
     for text in texts:
         results = pool.run(bench.jobs(written_dut(card, text)))
@@ -142,8 +145,8 @@ def spread_checks(device: Moved, spread: Spread, found: Mapping[str, Merit]) -> 
         ("Vth", spread.vth, [typical.vth - merit.vth for merit in found.values()]),
         ("Idsat", spread.idsat, [merit.idsat / typical.idsat - 1 for merit in found.values()]),
     ):
-        miss = 100 * float(np.max(np.abs(got - signs * stated))) / max(stated, _SMALLEST_SHIFT)
-        yield at_most(device.name, f"{name} shifts as stated", miss, _SPREAD_LIMIT, "% of the shift")
+        miss = 100 * float(np.max(np.abs(got - signs * stated))) / max(stated, SMALLEST_SHIFT)
+        yield at_most(device.name, f"{name} shifts as stated", miss, SPREAD_LIMIT, "% of the shift")
 
 
 def order_check(device: Moved, sizes: Sequence[Geometry], temps: Sequence[float], idsat: Floats) -> Check:
@@ -153,6 +156,9 @@ def order_check(device: Moved, sizes: Sequence[Geometry], temps: Sequence[float]
     temp, size = divmod(int(np.argmin(margins)), len(sizes))
     least = float(margins[temp, size])
     detail = f"closest at W/L = {sizes[size].label} um, {temps[temp] - ZERO_CELSIUS:.6g} °C"
-    if least <= 0:
-        detail += "; the stated Idsat shift is too small for the stated Vth shift"
+    if least <= 0 and device.spread:
+        physical = any(move.beside.moved for move in map(device.shift, CORNERS) if move)
+        detail += "; the stated Idsat shift is too small for the stated Vth shift" + " and changes" * physical
+    elif least <= 0:
+        detail += "; tt may lie beyond a limit, which 'modelgen tune' can mend"
     return Check(device.name, "Idsat orders fast > typical > slow", least > 0, least, 0, "%", detail)

@@ -8,11 +8,11 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry, Polarity
-from modelgen.fit.corners import Spread
+from modelgen.fit.corners import Move, Spread
 from modelgen.library.dut import Dut
 from modelgen.library.excerpt import Excerpt
 from modelgen.library.foreign import Transistor
-from modelgen.models.corner import CORNERS, Shift
+from modelgen.models.corner import CORNERS
 from modelgen.spice.cv import CvBench, CvSweep
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Failure, Job, Output
@@ -34,8 +34,10 @@ class ForeignDevice:
     """Those to check, the reference first."""
     spread: Spread | None
     """What all four corners were made to meet, if they were."""
-    made: Mapping[str, Shift]
+    made: Mapping[str, Move]
     """By corner."""
+    solved: bool = False
+    """Tables of limits set some of them."""
 
     @property
     def name(self) -> str:
@@ -45,7 +47,7 @@ class ForeignDevice:
     def polarity(self) -> Polarity:
         return self.transistor.symbol.polarity
 
-    def shift(self, corner: str) -> Shift | None:
+    def shift(self, corner: str) -> Move | None:
         return self.made.get(corner)
 
 
@@ -70,6 +72,7 @@ def check_foreign(
     idsat = np.array(currents)[:, :, 0, :, -1]  # By temperature, corner and size.
     if device.spread:
         checks += spread_checks(device, device.spread, found)
+    if device.spread or device.solved:
         checks.append(order_check(device, device.sizes, temps, idsat))
     return CornerFigures(device, found, {c: idsat[:, k, 0].tolist() for k, c in enumerate(CORNERS)}, checks)
 

@@ -65,6 +65,8 @@ def test_separate_files_hold_plain_numbers(written, idsat):
 @pytest.mark.parametrize("family", [*family_names(), "bsim3_rf", "bsim4_rf"])
 def test_every_family_has_corners(family, make_card, store, idsat, tmp_path):
     card = make_card(Polarity.P, family)
+    if family.startswith("level6"):  # Controlled sources are slow, so these are checked at one width.
+        card = replace(card, process=replace(card.process, wmin=card.process.wmax))
     result = corners(store({"tt": [card]}), tmp_path / "out", temps=[358.15])
     assert result.passed, [str(check) for check in result.checks]
     library = result.library.read_text()

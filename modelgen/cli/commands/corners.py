@@ -12,6 +12,8 @@ from modelgen.constants import ZERO_CELSIUS
 from modelgen.errors import InputError
 
 _BOTH = f"Two values are NMOS,PMOS. {BY_TYPE}"
+_PHYSICAL = "Physical corners"
+_Text = str | None
 
 
 def corners(
@@ -24,6 +26,28 @@ def corners(
     ] = None,
     vth: Annotated[str | None, typer.Option(help=f"Threshold shift in V; by default 40m. {_BOTH}")] = None,
     idsat: Annotated[str | None, typer.Option(help=f"Idsat shift in %; by default 10. {_BOTH}")] = None,
+    delta_tox: Annotated[
+        _Text, typer.Option(help="A fast device's oxide is this many % thinner.", rich_help_panel=_PHYSICAL)
+    ] = None,
+    delta_l: Annotated[
+        _Text, typer.Option(help="Its channel is this much shorter, such as 8n.", rich_help_panel=_PHYSICAL)
+    ] = None,
+    delta_w: Annotated[
+        _Text, typer.Option(help="Its channel is this much wider.", rich_help_panel=_PHYSICAL)
+    ] = None,
+    delta_c: Annotated[
+        _Text,
+        typer.Option(
+            help="It has this many % less junction and overlap capacitance.", rich_help_panel=_PHYSICAL
+        ),
+    ] = None,
+    targets: Annotated[
+        Path | None, typer.Option(help="Solve to the min and max of these specs.", rich_help_panel=_PHYSICAL)
+    ] = None,
+    rings: Annotated[
+        Path | None,
+        typer.Option(help="Solve to the limits of these rings' delays.", rich_help_panel=_PHYSICAL),
+    ] = None,
     wafer: Annotated[Path | None, typer.Option(help="Take ±3σ from this 'modelgen batch' folder.")] = None,
     w: Annotated[str | None, typer.Option(help="Width at which the shifts hold, such as 10u.")] = None,
     l: Annotated[str | None, typer.Option(help="Length at which they hold; by default the shortest.")] = None,
@@ -46,7 +70,8 @@ def corners(
 ) -> None:
     """Write process corners of a fit or of any library, and freeze them at chosen temperatures."""
     from modelgen.flows.corners import corners
-    from modelgen.results.corners import MERIT_HEADER
+    from modelgen.results.corners import LIMIT_HEADER, MERIT_HEADER
+    from modelgen.results.tuning import outcome_row
     from modelgen.verify.checks import failures, tally
 
     result = corners(
@@ -54,7 +79,13 @@ def corners(
         out,
         temps=temperatures(temps),
         vth=_stated(vth, "--vth"),
-        idsat=_stated(idsat and idsat.replace("%", ""), "--idsat", 0.01),
+        idsat=_percent(idsat, "--idsat"),
+        delta_tox=_percent(delta_tox, "--delta-tox"),
+        delta_l=_stated(delta_l, "--delta-l"),
+        delta_w=_stated(delta_w, "--delta-w"),
+        delta_c=_percent(delta_c, "--delta-c"),
+        targets=targets,
+        rings=rings,
         wafer=wafer,
         w=_stated(w, "--w"),
         l=_stated(l, "--l"),
@@ -70,6 +101,9 @@ def corners(
     print_notices(result.notices)
     print(*result.origin, sep="\n")
     print_table(MERIT_HEADER, result.merit_rows)
+    for corner, outcomes in result.limits.items():
+        if outcomes:
+            print_table(LIMIT_HEADER, map(outcome_row, outcomes), f"Limits of {corner}")
     print(*(f"FAIL {check}" for check in failures(result.checks)), tally(result.checks), sep="\n")
     print(f"sections: {' '.join(result.sections)}\nlibrary:  {result.library}\nreport:   {result.report}")
     raise typer.Exit(0 if result.passed else 1)
@@ -101,6 +135,10 @@ def _stated(text: str | None, option: str, scale: float = 1.0) -> float | dict[s
     if len(values) > 2:
         raise InputError("give one value, or two as NMOS,PMOS", option)
     return {"nmos": values[0], "pmos": values[1]}
+
+
+def _percent(text: str | None, option: str) -> float | dict[str, float] | None:
+    return _stated(text and text.replace("%", ""), option, 0.01)
 
 
 def register(app: typer.Typer) -> None:
