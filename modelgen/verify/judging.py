@@ -65,7 +65,12 @@ def ring_checks(comparisons: Sequence[RingComparison], limits: Limits) -> list[C
             # A dead ring on the wafer says nothing against the library, and one that both call dead agrees.
             judged = not c.measured.problem or c.simulated.status == "failed"
             checks.append(Check("rings", c.measured.label, False if judged else None, detail=c.problem))
-    if not delay_errors(comparisons)["count"] and not any(c.problem for c in comparisons):
+        elif c.measured.low or c.measured.high:
+            checks.append(
+                Check("rings", c.measured.label, not c.outside, detail=c.outside or "within its limits")
+            )
+    remarked = any(c.problem or c.measured.low or c.measured.high for c in comparisons)
+    if not delay_errors(comparisons)["count"] and not remarked:
         checks.append(Check("rings", "every ring oscillates", True, detail="the table gives no measurements"))
     return checks
 
@@ -82,7 +87,7 @@ class SpecResult:
     @classmethod
     def of(cls, spec: Spec, value: float, limits: Limits) -> "SpecResult":
         """``limits`` are for a spec that gives no min or max of its own."""
-        tolerance, target = limits.get(f"targets.{spec.quantity}", limits["targets.idsat"]), spec.target
+        tolerance, target = limits[f"targets.{spec.quantity}"], spec.target
         if spec.low is not None or spec.high is not None or tolerance is None or target is None:
             return cls(spec, value, spec.low, spec.high)
         if spec.quantity == "ioff":

@@ -6,12 +6,15 @@ import pytest
 from verify_cards import saved
 
 from modelgen.constants import EPS_OX
-from modelgen.data.devices import Polarity
+from modelgen.data.devices import Geometry, Polarity
+from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
 from modelgen.library.foreign import Library
 from modelgen.readers.specs import read_specs
+from modelgen.spice.ring import Oscillation
+from modelgen.targets.ring import RingComparison
 from modelgen.targets.spec import SpecTarget, spec_value
-from modelgen.verify.judging import SpecResult
+from modelgen.verify.judging import SpecResult, ring_checks
 from modelgen.verify.limits import DEFAULTS
 
 SQUARE_LAW = ".model n nmos level=1 vto=0.7 kp=100u tox=20n\n.model p pmos level=1 vto=-0.8 kp=40u tox=20n\n"
@@ -68,6 +71,13 @@ def test_a_residual_is_in_uncertainties(row, residual, pool, tmp_path):
     dut = Library.read(saved(tmp_path, SQUARE_LAW)).transistor(spec.polarity).dut
     target = SpecTarget(spec, dut.symbol)
     assert target.residuals(pool.require(target.jobs(dut))) == pytest.approx([residual], abs=1e-3)
+
+
+def test_a_ring_is_judged_by_its_own_limits():
+    size = Geometry(1e-6, 1e-6)
+    row = MeasuredRing(Ring(5, size, size, 3), None, low=1e-10, high=2e-10)
+    found = [RingComparison(row, Oscillation("oscillates", delay)) for delay in (0.9e-10, 1.5e-10, 2.1e-10)]
+    assert [check.passed for check in ring_checks(found, DEFAULTS) if check.evaluated] == [False, True, False]
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
