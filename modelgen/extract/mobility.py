@@ -5,14 +5,15 @@ Measured S-Parameters". At a fixed Vgs − Vth, A is the slope of the total resi
 and C that of the gate charge (9). Then μeff = 1/(A·C) (10), free of series resistance, ΔL and overlap.
 
 The paper integrates the charge from the threshold, where it takes it to be zero. It is about Cox·kT/q there,
-which is 5 % of the charge 0.5 V higher. Here the integral starts a little above the threshold, from the
-charge that the channel's own conductance shows: C = 1/(A·μ), with μ from the fitted law.
+which is 5 % of the charge 0.5 V higher. Here the integral starts in depletion, where the gate's capacitance
+is least. With Cg = Cox·(Ci + Cd)/(Cox + Ci + Cd), the channel's share of it is Cox·(Cg − Cmin)/(Cox − Cmin).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
@@ -25,6 +26,8 @@ LEAST_GATE_VOLTAGES = 6
 _START = 0.15
 """The overdrive, in V, above which the gate sees the channel and no longer the body."""
 _STEPS = 30
+_DEPLETED = -0.1
+"""The overdrive below which the channel holds no charge to speak of."""
 _MOST_LOSS = 0.5
 """Beyond this Re Y11/Im Y11 the channel is a line, and no longer one capacitor."""
 
@@ -107,11 +110,12 @@ def effective_mobility(sweeps: Sequence[GateSweep]) -> Mobility:
     def law(p: Floats) -> Floats:
         return np.asarray(p[0] / (1 + p[1] * overdrive + p[2] * overdrive**2))
 
-    def slope_c(p: Floats) -> Floats:
-        return np.asarray(gained + 1 / (a[0] * law(p)[0]))
-
-    guess = float((1 / a[-1] - 1 / a[0]) / gained[-1])
-    best = least_squares(lambda p: a * slope_c(p) * law(p) - 1, [guess, 0.0, 0.0], x_scale=[abs(guess), 1, 1])
+    first, warnings = _first_charge(sweeps, thresholds, start)
+    c = gained + first
+    mobility = 1 / (a * c)
+    best = least_squares(
+        lambda p: law(p) / mobility - 1, [mobility[0], 0.0, 0.0], x_scale=[mobility[0], 1, 1]
+    )
     # The overdrives interpolate the gate voltages measured, and are no more independent than those.
     measured = max(int(np.sum(sweeps[0].vg >= thresholds[0] + start)) - 3, 1)
     sigma = np.sqrt(np.diag(np.linalg.pinv(best.jac.T @ best.jac)) * 2 * best.cost / measured)
@@ -124,11 +128,29 @@ def effective_mobility(sweeps: Sequence[GateSweep]) -> Mobility:
         ),
         "cox": Value(float(np.gradient(gained, overdrive).max()), unit="F/m²", meaning="largest dC/dVgs"),
     }
-    warnings = [f"{name} is not determined" for name in ("theta1", "theta2") if not values[name].determined]
+    warnings += [f"{name} is not determined" for name in ("theta1", "theta2") if not values[name].determined]
     if len(np.unique(lengths)) < 3:
         warnings.append("with two lengths, nothing shows whether the lines are straight")
-    c = slope_c(best.x)
     charge += c[0] * lengths[:, None]
     return Mobility(
-        values, tuple(warnings), lengths, overdrive, resistance, charge, a, c, 1 / (a * c), law(best.x)
+        values, tuple(warnings), lengths, overdrive, resistance, charge, a, c, mobility, law(best.x)
     )
+
+
+def _first_charge(
+    sweeps: Sequence[GateSweep], thresholds: Sequence[float], start: float
+) -> tuple[float, list[str]]:
+    """C at the overdrive ``start`` from the capacitances alone, and a warning if they begin too high."""
+    pairs = list(zip(sweeps, thresholds, strict=True))
+    lowest = max(s.vg[0] - vth for s, vth in pairs)
+    overdrive = np.linspace(lowest, start + 0.2, 20 * _STEPS)
+    capacitances = [PchipInterpolator(s.vg, s.capacitance)(vth + overdrive) for s, vth in pairs]
+    per_area = np.polyfit([s.length for s in sweeps], capacitances, 1)[0]
+    cox = float(per_area[-1])
+    if lowest > _DEPLETED:
+        warning = "the sweeps do not start below the threshold, so the charge there is taken as zero"
+        return cox * (start - sweeps[0].vd / 2), [warning]
+    least = int(np.argmin(per_area[overdrive <= start]))
+    channel = cox * (per_area[least:] - per_area[least]) / (cox - per_area[least])
+    charge = cumulative_trapezoid(channel, overdrive[least:], initial=0)
+    return float(np.interp(start, overdrive[least:], charge)), []

@@ -115,7 +115,8 @@ def gate_sweeps(two_ports: Sequence[TwoPort]) -> list[tuple[TwoPort, GateSweep]]
     for t in sorted(swept, key=lambda t: t.geometry.l):
         vd, width = float(t.vd[0]), t.geometry.w * t.geometry.m
         has_current = vd > 0.005 and np.isfinite(t.id).all()
-        conductance = t.id / vd if has_current else t.y[:, 0, 1, 1].real
+        # gds is the conductance at the drain's end. Half of gm brings it to the channel's mean, Id/Vd.
+        conductance = t.id / vd if has_current else (t.y[:, 0, 1, 1] + t.y[:, 0, 1, 0] / 2).real
         capacitance = gate_capacitance(t.freq, t.y[..., 0, 0])
         pairs.append((t, GateSweep(t.geometry.l, vd, t.vg, conductance / width, capacitance / width)))
     return pairs

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from modelgen.constants import ZERO_CELSIUS
+from modelgen.constants import EPS_OX, ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device
 from modelgen.data.per_type import PerType, check_scopes, for_type, plain_types
@@ -13,6 +13,7 @@ from modelgen.errors import InputError
 from modelgen.extract.gate_dependent import gate_dependent
 from modelgen.extract.hwang import hwang
 from modelgen.extract.lim import lim
+from modelgen.extract.series import Series, gate_dependent_series, hwang_series, lim_series
 from modelgen.extract.transfer import THRESHOLD_CURRENT, Definition, ThresholdRule
 from modelgen.fit.seeds import measured_process
 from modelgen.fit.seeds.charge import measured_tox
@@ -84,7 +85,7 @@ def extract_hwang(
     def findings(devices: Sequence[Device], tox: float) -> Iterator[Finding]:
         for title, group in _by_temperature(devices):
             result = hwang(group, tox, definition, current)
-            details = _conditions(group[0], tox) | {"threshold": result.rule.definition}
+            details = _details(group[0], tox, hwang_series(result)) | {"threshold": result.rule.definition}
             yield Finding(title, result, hwang_plots(result), details)
 
     return write_extraction(_run("hwang", inputs, out, findings), "Hwang's direct extraction")
@@ -126,7 +127,8 @@ def extract_gate_dependent(
         _check_delta_l(delta_l or 0.0, devices)
         for title, group in _by_temperature(devices):
             result = gate_dependent(group, tox, delta_l, ThresholdRule(definition, current))
-            details = _conditions(group[0], tox) | {"loci": result.loci and asdict(result.loci)}
+            series = gate_dependent_series(result, EPS_OX / tox)
+            details = _details(group[0], tox, series) | {"loci": result.loci and asdict(result.loci)}
             yield Finding(title, result, gate_dependent_plots(result), details)
 
     return write_extraction(_run("gate-dependent", inputs, out, findings), "Gate-dependent Rsd and ΔL")
@@ -166,7 +168,8 @@ def extract_lim(inputs: Inputs, out: PathLike, delta_l: float = 0.0, nsub: float
                 result = lim(device, tox, delta_l, nsub)
                 rows = () if result.by_gate is None else result.by_gate.T
                 by_gate = dict(zip(("vg", "rs", "rs_sigma", "rd", "rd_sigma"), rows, strict=False))
-                details = _conditions(device, tox) | {"delta_l": delta_l, "nsub": nsub, "by_gate": by_gate}
+                details = _details(device, tox, lim_series(result, device.geometry, delta_l))
+                details |= {"delta_l": delta_l, "nsub": nsub, "by_gate": by_gate}
                 yield Finding(device.label, result, lim_plots(result), details)
 
     return write_extraction(_run("lim", inputs, out, findings), "Lim's additional resistance method")
@@ -219,8 +222,10 @@ def _by_temperature(devices: Sequence[Device]) -> Iterator[tuple[str, list[Devic
         rest = rest[len(group) :]
 
 
-def _conditions(device: Device, tox: float) -> dict[str, object]:
-    return {"polarity": device.polarity.value, "device": device.type.name, "temp": device.temp, "tox": tox}
+def _details(device: Device, tox: float, series: Series | None) -> dict[str, object]:
+    """``series`` is what ``fit --extracted`` reads."""
+    names = {"polarity": device.polarity.value, "device": device.type.name}
+    return {**names, "temp": device.temp, "tox": tox, "series": series and asdict(series)}
 
 
 def _check_current(current: float) -> None:

@@ -8,7 +8,6 @@ from direct.textbook import COX, ROOM, TOX, measure, simulate
 from modelgen.constants import EPS_SI
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.extract.hwang import hwang
-from modelgen.fit.recipe import load_recipe
 from modelgen.fit.seeds import starting_card
 from modelgen.fit.seeds.level6 import at_temperature
 from modelgen.fit.stages import Fitter
@@ -132,7 +131,7 @@ def test_a_ring_of_the_thesis_library_runs_with_default_options(cli, pool, tmp_p
 def test_fit_to_the_simulated_wafer(pool):
     wafer, family = resource_dir("reference") / "wafer", get_family("level6")
     data = load(wafer.glob("pmos_w10u_l1*u_27C_*.mdm"))
-    stages = [stage.model_copy(update={"iterations": 3, "points": 40}) for stage in load_recipe(family).stage]
+    stages = [stage.model_copy(update={"iterations": 3, "points": 40}) for stage in family.stages]
     card = Fitter(pool).run(stages, data, starting_card(family, data, 4e-9)).card
     errors = mean_figures(compare(pool, card_dut(card, dc_only=True), data.devices, 1e-9))
     assert errors["idsat"] < 5

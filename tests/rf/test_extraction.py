@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from rf_bench import LUMPED_LEADS, PADS, Station, equivalent_circuit, grid, structure
 
+from modelgen import api
 from modelgen.constants import EPS_OX
 from modelgen.data.devices import Geometry, Polarity
+from modelgen.extract.mobility import GateSweep, effective_mobility
+from modelgen.fit.seeds.rf import seed
 from modelgen.metrics.networks import cutoff_frequency, maximum_frequency
+from modelgen.models.card import Card
+from modelgen.models.family_files import get_family
+from modelgen.models.parameters import Process
 from modelgen.spice.dc import Sweeps, simulate_dc
 
 ON = {"rg": 9, "rd": 4, "rs": 2.5, "cgs": 55e-15, "cgd": 18e-15, "cds": 25e-15, "rds": 450, "gmi": 0.03}
@@ -41,6 +47,12 @@ def test_every_element_of_a_known_circuit_is_recovered(cli, station, tmp_path, m
     assert ("swapped structure" in found["values"]["rs"]["meaning"]) == (measurements == "swapped")
     assert {name: found[name] for name in ON} == pytest.approx(ON, rel=0.002, abs=0)
     assert found["error"] < 1e-3
+    if measurements == "swapped":
+        data = api.read(station.folder, w=40e-6, l=0.18e-6)
+        rf = Card.default(
+            get_family("bsim3_rf"), Polarity.N, Process(4e-9, 1.8, 0.18e-6, 1e-6, 1e-6, 4e-5), 300
+        )
+        assert seed(rf, data).values["rsdx"] == pytest.approx(40 * (ON["rs"] - ON["rd"]), rel=0.01)
     assert len(found["warnings"]) == (measurements == "one bias")
 
 
@@ -71,7 +83,10 @@ def test_the_velocity_and_its_exponential_law_are_recovered(cli, station, tmp_pa
 
 
 def paper_device(polarity, mobility, resistance=8):
-    """With series resistance, 0.2 µm of lost length and overlap. capmod 2 has the current's own charge."""
+    """With series resistance, 0.2 µm of lost length and overlap. capmod 2 has the current's own charge.
+
+    The usual delta would take 10 mV from the overdrive of the current, and not from that of the charge.
+    """
     return f"""
 .subckt fet d g s b w=1u l=1u nf=1
 rg g gi 6
@@ -80,7 +95,8 @@ rs s si {resistance}
 m1 di gi si b core w={{w/nf}} l={{l}} m={{nf}}
 .ends
 .model core {polarity.value} level=8 version=3.3.0 capmod=2 xpart=0 tox={TOX} vth0={0.7 * polarity.sign}
-+ k1=0.5 k2=0 nch=8e16 dvt0=0 nlx=0 k3=0 eta0=0 etab=0 uc=0 rdsw=0 lint=0.1u cgdo=0.3n cgso=0.3n {mobility}
++ delta=1e-4 k1=0.5 k2=0
++ nch=8e16 dvt0=0 nlx=0 k3=0 eta0=0 etab=0 uc=0 rdsw=0 lint=0.1u cgdo=0.3n cgso=0.3n {mobility}
 """
 
 
@@ -107,6 +123,22 @@ def test_lee_and_yus_mobility_is_recovered_and_converted(cli, pool, tmp_path, po
     for form in ("mobmod1", "mobmod2"):
         card = " ".join(f"{name}={found[f'{name}_{form}']}" for name in ("u0", "ua", "ub"))
         assert currents(f"mobmod={form[-1]} {card}") == pytest.approx(currents(true), rel=0.03)
+
+
+def test_the_first_mobility_is_measured_and_not_the_laws():
+    """Coulomb scattering lowers the mobility near the threshold, which (11) cannot follow."""
+    vg, cox, depleted = np.linspace(0, 3, 121), 4e-3, 1e-3
+    inverted = 1 / (1 + np.exp(-(vg - 0.7) / 0.03))
+    charge = cox * 0.03 * np.logaddexp(0, (vg - 0.7) / 0.03)
+    mobility = 0.04 / (1 + 0.1 * charge / cox) * (1 - 0.4 * np.exp(-charge / cox / 0.15))
+    sweeps = [
+        GateSweep(l, 0.0, vg, mobility * charge / l, l * (depleted + (cox - depleted) * inverted) + 6e-10)
+        for l in (1e-6, 2e-6, 3e-6)
+    ]
+    found = effective_mobility(sweeps)
+    true = np.interp(found["vth"].value + found.overdrive, vg, mobility)
+    assert found.mobility == pytest.approx(true, rel=0.01)
+    assert found.law[0] > 1.03 * true[0]
 
 
 def test_the_methods_run_on_the_simulated_two_ports(cli, measured, tmp_path):

@@ -5,7 +5,6 @@ from rf_bench import grid
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.fit.optimiser import Estimate
 from modelgen.fit.outcome import CardFit
-from modelgen.fit.recipe import load_recipe
 from modelgen.fit.rf import plain_fit
 from modelgen.fit.stages import Fitter
 from modelgen.library.writer import card_dut
@@ -42,9 +41,7 @@ def test_an_rf_family_is_its_core_and_more(name):
     rf = core.rf
     assert rf.parameters.keys() > core.parameters.keys()
     assert rf.definition.options.items() >= core.definition.options.items()
-    assert {stage.part for stage in load_recipe(core).stage} == {
-        (c, t) for c in ("core", "rf") for t in (False, True)
-    }
+    assert {stage.part for stage in core.stages} == {(c, t) for c in ("core", "rf") for t in (False, True)}
 
 
 @pytest.mark.parametrize("family", ["bsim3_rf", "bsim4_rf"])
@@ -59,6 +56,18 @@ def test_rg_follows_umashankar(pool):
     size = Geometry(40e-6, 0.18e-6, 4)
     low, high = (gate_resistance(pool, card(rgsh=rgsh, cgsx=0, cgdx=0), size) for rgsh in (8, 18))
     assert high - low == pytest.approx(10 * 10 / (12 * 0.18 * 4), rel=0.02)
+
+
+@pytest.mark.parametrize("difference", [320, -320])
+def test_source_and_drain_resistances_differ_as_given(pool, difference):
+    """In the linear region at Vd = 0, Re Z12 has the source's resistance, and Re Z22 both."""
+    same, apart = (
+        np.linalg.inv(
+            admittance(pool, card(rsdx=rsdx, cgsx=0, cgdx=0, cdsx=0), bias=(0, 1.8, 0), freq=1e9)
+        ).real
+        for rsdx in (0, difference)
+    )
+    assert (apart - same)[:, 1] == pytest.approx([max(difference, 0) / 64, 5], abs=0.1)
 
 
 def test_copies_multiply_every_element(pool):

@@ -2,7 +2,8 @@
 
 from modelgen.constants import EPS_OX, EPS_SI, Q
 from modelgen.data.dataset import Dataset
-from modelgen.fit.seeds.square_law import square_law
+from modelgen.fit.seeds.failures import failed
+from modelgen.fit.seeds.square_law import NO_LAW, square_law
 from modelgen.models.card import Card
 from modelgen.targets.selection import select
 
@@ -15,7 +16,7 @@ def seed(card: Card, data: Dataset) -> Card:
     device = select(data.devices, "large", "nominal", card.tnom)[0]
     law, cox = square_law(device, card.values["gamma"]), EPS_OX / card.process.tox
     if law is None:
-        return card
+        return failed(card, "the threshold and the gain", NO_LAW)
     kp, overdrive = law.beta / device.geometry.squares, max(card.process.vdd - law.vth, 0.1)
     widest = max(d.geometry.finger / d.geometry.l for d in data.devices)
     return card.seeded(

@@ -8,7 +8,8 @@ from modelgen.constants import EPS_OX, EPS_SI, ROOM, Q
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device
 from modelgen.fit.coverage import coverage
-from modelgen.fit.seeds.square_law import PHI, square_law
+from modelgen.fit.seeds.failures import failed
+from modelgen.fit.seeds.square_law import NO_LAW, PHI, square_law
 from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.metrics.currents import LEAST_VD
 from modelgen.models.card import Card
@@ -22,7 +23,7 @@ def seed(card: Card, data: Dataset) -> Card:
     device = select(data.devices, "large", "nominal", card.tnom)[0]
     law, cox = square_law(device, card.values["k1"]), EPS_OX / card.process.tox
     if law is None:
-        return card
+        return failed(card, "the threshold and the mobility", NO_LAW)
     doping = 1e-6 * (max(law.gamma, 0.1) * cox) ** 2 / (2 * Q * EPS_SI)
     mobility = (
         1.2 * law.beta / (cox * device.geometry.squares)

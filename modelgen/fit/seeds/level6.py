@@ -8,7 +8,8 @@ from modelgen.data.dataset import Dataset
 from modelgen.extract.gate import is_junction
 from modelgen.extract.hwang import hwang
 from modelgen.extract.silicon import junction_potential_ratio, thermal_voltage
-from modelgen.fit.seeds.square_law import square_law
+from modelgen.fit.seeds.failures import failed
+from modelgen.fit.seeds.square_law import NO_LAW, square_law
 from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
 from modelgen.targets.selection import select
@@ -29,10 +30,13 @@ def seed(card: Card, data: Dataset) -> Card:
     values |= {name: found[name] for name in _AS_EXTRACTED if name in found}
     if values.get("ld", 1.0) <= 0:  # An unphysical intersection is a worse start than the defaults.
         del values["ld"]
+        failed(card, "ΔL and Rsd", "the lines of resistance against length meet at a negative ΔL")
     elif found.get("rsd_w", 0.0) > 0:
         values["rsc"] = found["rsd_w"] / 2 / card.values["wref"]
     if "vto" in values:
         values["vto"] *= card.polarity.sign
+    else:
+        failed(card, "the threshold and the mobility", NO_LAW)
     values["ldomain"] = min(math.sqrt(card.process.lmin * card.process.lmax), 4 * card.process.lmin)
     card = card.seeded(values)
     card = card.seeded({"vsh": found.get("roll_off", 0.0) / card.values["ld"]})

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,36 +11,57 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.data.two_ports import TwoPort
 from modelgen.errors import InputError
-from modelgen.extract.mobility import effective_mobility, gate_capacitance
+from modelgen.extract.mobility import GateSweep, effective_mobility, gate_capacitance
 from modelgen.extract.rf import MOST_LINEAR_VD, gate_sweeps, resistances, velocity_study
-from modelgen.extract.small_signal import LEAST_FREQUENCIES
+from modelgen.extract.small_signal import LEAST_FREQUENCIES, Resistances
+from modelgen.fit.seeds.failures import failed
 from modelgen.metrics.conditions import SAME_TEMPERATURE
 from modelgen.models.card import Card
 from modelgen.models.family import Family
 
 _OUTSIDE = 0.3
 """The share of the series resistance that starts outside the core. DC data cannot tell the two apart."""
+_ALIKE = 0.05
+"""Rs and Rd are taken as equal if they differ by less than this share of their sum."""
+_NO_VELOCITY = "Jung's method needs two lengths in saturation, and a Cgs that rises with length"
 
 
 def seed(card: Card, data: Dataset) -> Card:
     """The elements around the core."""
     nominal = [t for t in _nearest(data.two_ports, card.tnom) if len(t.freq) >= LEAST_FREQUENCIES]
     if not nominal:
-        return card
+        return failed(card, "Rg, Rs and Rd", f"their intercepts need {LEAST_FREQUENCIES} frequencies")
     shortest = min(nominal, key=lambda t: (t.geometry.l, -t.geometry.w))
     series, g = resistances(shortest, data.swapped), shortest.geometry
     sheet = g.finger / (12 * g.l)
     finger = series["rg"].value * g.nf * g.m
     rgsh = min(card.values["rgsh"], finger / sheet)
     rest = (finger - rgsh * sheet) / 2
-    least = min(
-        [card.values["rdsw"], *(card.at_size("rdsw", *size) for size in card.node_sizes if card.bins)]
+    least, widths = least_resistance(card), 1e6 * g.w * g.m
+    difference = widths * _asymmetry(series, bool(data.swapped))
+    outside = _OUTSIDE * max(
+        min(least, widths * (series["rs"].value + series["rd"].value)) - abs(difference), 0
     )
-    outside = _OUTSIDE * min(least, 1e6 * g.w * g.m * (series["rs"].value + series["rd"].value))
     return card.seeded(
         {"rgsh": rgsh, "rgcon": rest, "rgw": rest * g.finger, "rgvth": abs(card.values["vth0"])}
-        | {"rdswx": outside, "rdsw": card.values["rdsw"] - outside}
+        | {
+            "rdswx": outside,
+            "rsdx": difference,
+            "rdsw": card.values["rdsw"] - min(outside + abs(difference), least),
+        }
     )
+
+
+def _asymmetry(series: Resistances, has_swapped: bool) -> float:
+    """Rs − Rd, if it is clear. Only the swapped structure gives Rs as surely as (2) gives Rd."""
+    rs, rd = series["rs"], series["rd"]
+    least = max(2 * math.hypot(*np.nan_to_num([rs.sigma, rd.sigma])), _ALIKE * (rs.value + rd.value))
+    return rs.value - rd.value if has_swapped and abs(rs.value - rd.value) > least else 0.0
+
+
+def least_resistance(card: Card) -> float:
+    """How much of ``rdsw`` every bin can give up."""
+    return min([card.values["rdsw"], *(card.at_size("rdsw", *size) for size in card.node_sizes if card.bins)])
 
 
 def around(core: Card, family: Family, sizes: Iterable[Geometry]) -> Card:
@@ -53,7 +73,7 @@ def around(core: Card, family: Family, sizes: Iterable[Geometry]) -> Card:
 def folded_in(card: Card, core: Family) -> Card:
     """The plain card of an RF subcircuit, with the outer resistance and capacitance added to its own."""
     values = {name: value for name, value in card.values.items() if core.has(name)}
-    values["rdsw"] += card.values["rdswx"]
+    values["rdsw"] += card.values["rdswx"] + abs(card.values["rsdx"])
     values["cgdo"] += (card.values["cgsx"] + card.values["cgdx"]) / 2
     return replace(card, family=core, values=values)
 
@@ -61,22 +81,30 @@ def folded_in(card: Card, core: Family) -> Card:
 def seed_transport(card: Card, data: Dataset) -> Card:
     """For a core with no DC fit behind it: mobility after Lee and Yu, and the velocity after Jung."""
     sweeps = [sweep for _, sweep in gate_sweeps(_nearest(data.two_ports, card.tnom))]
-    if sweeps:
-        with suppress(InputError):  # Without this seed, the fit starts from the currents alone.
-            card = card.seeded(effective_mobility(sweeps).for_card(card.process.tox, field_has_vth(card)))
+    try:
+        card = card.seeded(_mobility(card, sweeps))
+    except InputError as error:
+        failed(card, "the mobility's law", error.cause)
     study = velocity_study(data.two_ports, data.swapped, card.tnom)
-    return (
-        card.seeded({"vsat": float(study.veff[np.argmin(np.abs(study.temps - card.tnom))])})
-        if study
-        else card
-    )
+    if study is None:
+        return failed(card, "the saturation velocity", _NO_VELOCITY)
+    return card.seeded({"vsat": float(study.veff[np.argmin(np.abs(study.temps - card.tnom))])})
+
+
+def _mobility(card: Card, sweeps: Sequence[GateSweep]) -> dict[str, float]:
+    if not sweeps:
+        raise InputError("Lee and Yu's method needs gate sweeps of two lengths at low drain bias")
+    if not (values := effective_mobility(sweeps).for_card(card.process.tox, field_has_vth(card))):
+        raise InputError("the extracted law has no form in this model")
+    return values
 
 
 def seed_vsat_law(card: Card, data: Dataset) -> Card:
     """Both laws' shapes from Jung's velocities, scaled to the card's own vsat."""
     study = velocity_study(data.two_ports, data.swapped, card.tnom)
     if study is None or study.laws is None:
-        return card
+        several = len(_nearest(data.two_ports, card.tnom)) < len(data.two_ports)
+        return failed(card, "the law of vsat", _NO_VELOCITY) if several else card
     laws = {name: value.value for name, value in study.laws.values.items()}
     vsat = card.at_size("vsat", card.process.lmin, card.process.wmin)
     values = {"at": laws["at"] / laws["vsat"] * min(vsat, card.values["vsat"])}

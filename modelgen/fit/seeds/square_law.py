@@ -10,6 +10,8 @@ from modelgen.metrics.threshold import Tangents
 
 PHI = 0.85
 """A typical surface potential in inversion, in V."""
+NO_LAW = "the largest device has no curve that shows it turning on"
+"""Why ``square_law`` gave none."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from modelgen.data.three_ports import ThreePort
 from modelgen.extract.threeport.matrix import G, without_series
 from modelgen.extract.threeport.parasitics import estimate_gate_resistance, junctions, zero_bias_row
 from modelgen.extract.threeport.thesis import is_off
-from modelgen.fit.seeds.rf import around
+from modelgen.fit.seeds.failures import failed
+from modelgen.fit.seeds.rf import around, least_resistance
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.models.family import Family
@@ -25,6 +26,7 @@ _SLOW = 1e6
 def new_subcircuit(core: Card, family: Family, size: Geometry) -> Card:
     """The RF subcircuit around a plain card, with the same series resistance in all."""
     outside = _OUTSIDE * core.at_size("rdsw", size.l, size.finger)
+    outside = min(outside, least_resistance(core)) if core.bins else outside
     return around(core, family, [size]).seeded({"rdswx": outside, "rdsw": core.values["rdsw"] - outside})
 
 
@@ -35,6 +37,12 @@ def measured_values(pool: Pool, card: Card, device: ThreePort) -> dict[str, floa
         wanted = junctions(without_series(device.y[[row]], device.resistances), device.freq)
         found |= {"rsubw": float(wanted.rsub[0]) * device.size.w * device.size.m}
         found |= _densities(pool, card, device, row, float(wanted.cjd[0] + wanted.cjs[0]))
+    else:
+        failed(
+            card,
+            "the junctions and the substrate resistance",
+            "the three-port has no bias at which it is off",
+        )
     return {name: value for name, value in found.items() if card.family.has(name) and 0 <= value < math.inf}
 
 
@@ -44,7 +52,10 @@ def _gate(card: Card, device: ThreePort) -> dict[str, float]:
     rg = estimate_gate_resistance(device.bias, device.freq, device.y) or device.resistances[G]
     finger, squares = rg * size.nf * size.m, size.finger / (12 * size.l)
     sheet = min(card.values["rgsh"], finger / squares)
-    return {"rgsh": sheet, "rgcon": max(finger - sheet * squares, 0.0), "rgw": 0.0} if rg else {}
+    if not rg:
+        failed(card, "the gate resistance", "the three-port does not show one")
+        return {}
+    return {"rgsh": sheet, "rgcon": max(finger - sheet * squares, 0.0), "rgw": 0.0}
 
 
 def _densities(pool: Pool, card: Card, device: ThreePort, row: int, capacitance: float) -> dict[str, float]:
