@@ -1,7 +1,8 @@
 """Ring-oscillator accuracy and speed: ``python benchmarks/rings.py [FIT]``.
 
 FIT is the output folder of ``modelgen fit`` on all of ``$MODELGEN_DATA/ihp-sg13g2``, without rings. If it is
-left out, BSIM3 is fitted first. The 36 rings are simulated data, from IHP's typical PSP card.
+left out, BSIM3 is fitted first. The 36 rings are simulated data, from IHP's typical PSP card. Rings as
+targets are in ``joint_fit.py``.
 """
 
 import sys
@@ -17,14 +18,10 @@ from benchmarks.capacitances import DATA, fitted, written_duts
 from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import Ring
 from modelgen.extract.deembed import Dummies, deembed
-from modelgen.fit.outcome import CardFit
-from modelgen.fit.trim import trim_to_rings
 from modelgen.library.dut import Dut
 from modelgen.readers.networks.files import read_networks
 from modelgen.readers.rings import read_rings
 from modelgen.readers.waveform import capture_period
-from modelgen.results.fit import read_result
-from modelgen.results.rings import TrimPart
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.job import Analysis, Job
@@ -78,20 +75,16 @@ def main(folder: Path) -> bool:
         middle = time.perf_counter()
         full = [brute_force(pool, duts, c.measured.ring, c.simulated.delay) for c in predicted]
         ratio = (middle - start) / (time.perf_counter() - middle)
-        fits = [CardFit(card) for card in read_result(folder).sections["tt"]]
-        trim = TrimPart([trim_to_rings(pool, fits, rows)[1]])
         die_against_typical(pool, duts[Polarity.N])
-    print(*trim.summary, sep="\n")
     for design in dict.fromkeys(row.ring.design for row in rows):
         errors = [c.error for c in predicted if c.measured.ring.design == design]
-        print(f"  untrimmed, {design}: {min(errors):+.1f} to {max(errors):+.1f} %")
+        print(f"  {design}: {min(errors):+.1f} to {max(errors):+.1f} %")
     captures = sorted((DATA / "sky130" / "ring-waveforms").glob("*.csv"))
     delays = 1e12 * np.array([capture_period(file) / (2**10 * 2 * 727) for file in captures])
     print(f"captures: {delays[0]:.2f} and {delays[1]:.2f} ps")
     figures = {
         "mean error, predicted (%)": (delay_errors(predicted)["mean"], 10),
         "worst error, predicted (%)": (delay_errors(predicted)["worst"], 20),
-        "mean error of the other rows after the trim (%)": (trim.figures["predicted"]["mean"], 5),
         "worst difference from brute force (%)": (
             100 * np.abs(np.array([c.simulated.delay for c in predicted]) / full - 1).max(),
             1,

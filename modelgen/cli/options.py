@@ -1,5 +1,6 @@
 """Arguments that several commands share, and their conversion to SI and kelvin."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -67,3 +68,10 @@ def kelvin(celsius: float | None, option: str = "--temp") -> float | None:
     if celsius is not None and not -ZERO_CELSIUS < celsius < 1000:
         raise InputError(f"{celsius:g} °C is not a possible temperature", option)
     return None if celsius is None else celsius + ZERO_CELSIUS
+
+
+def bin_counts(text: str) -> tuple[int, int] | None:
+    found = re.fullmatch(r"(\d{1,3})x(\d{1,3})", "1x1" if text == "1" else text.lower())
+    if not found and text != "auto":
+        raise InputError(f"{text!r} is not auto, 1, or two counts such as 4x2", "--bins")
+    return (int(found[1]), int(found[2])) if found else None

@@ -87,6 +87,10 @@ class Objective:
                 gradient, hessian = gradient + falls @ violations, hessian + falls @ falls.T
         return Linearised(gradient, hessian, information)
 
+    def error(self, at: Evaluation) -> float:
+        """The weighted sum of the groups' RMS values, which is never quite zero."""
+        return float(self._weights @ self._spread(at.residuals))
+
     def _spread(self, residuals: Floats) -> Floats:
         counts = self.sampler.counts
         spread: Floats = np.sqrt(

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from modelgen.data.dataset import Dataset, Excluded
 from modelgen.data.devices import DeviceType, Polarity
 from modelgen.data.per_type import PerType, plain_types
-from modelgen.data.rings import MeasuredRing
 from modelgen.errors import InputError
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
@@ -18,9 +18,12 @@ from modelgen.fit.diagnosis import fit_warnings
 from modelgen.fit.driver import CardChoice, Plan, TypeFit, fit_type, refused_temperatures
 from modelgen.fit.per_temperature import narrow_temperatures
 from modelgen.fit.rf import current_device
+from modelgen.fit.seeds.failures import seed_failures
 from modelgen.fit.stages import Progress
 from modelgen.fit.threeport import check_three_port
-from modelgen.fit.trim import Trim, trim_to_rings
+from modelgen.fit.trim import Trim
+from modelgen.flows.fit_extracted import extraction_file, with_extracted
+from modelgen.flows.fit_joint import fit_jointly
 from modelgen.flows.fit_library import FittedLibrary
 from modelgen.flows.fit_plan import LawChoice, make_request, plan_notices
 from modelgen.flows.fit_result import OUTPUTS, FitResult
@@ -32,7 +35,6 @@ from modelgen.output import make_folder, refuse_overwriting
 from modelgen.paths import PathLike, optional_path, text_list
 from modelgen.readers.hashing import file_hashes
 from modelgen.results.parts import Part
-from modelgen.results.rings import TrimPart
 from modelgen.screening.device_types import with_labels_shared
 from modelgen.spice.pool import Pool
 
@@ -56,9 +58,11 @@ def fit(
     start_section: str | None = None,
     nmos: PerType[str] | None = None,
     pmos: PerType[str] | None = None,
+    extracted: PathLike | None = None,
     three_port: PathLike | None = None,
     rings: PathLike | None = None,
-    trim: Trim = "capacitances",
+    targets: PathLike | None = None,
+    trim: Trim = "all",
     w: float | None = None,
     l: float | None = None,
     names: str | None = None,
@@ -87,8 +91,8 @@ def fit(
     tox, vdd
         The oxide thickness in m and the supply in V; or dicts of them by device type, such as
         ``{"nfet_hv": 7e-9}``. By default they come from the data.
-    temp, w, l, names, discrete, strict, keep, exclude, three_port, rings
-        As in ``read``.
+    temp, w, l, names, discrete, strict, keep, exclude, three_port, rings, targets
+        As in ``read``. Rings and specs are fitted with the curves.
     jobs
         How many simulator processes to run; by default one a core.
     recipe
@@ -106,8 +110,11 @@ def fit(
         the data decide.
     start, start_section, nmos, pmos
         A library whose BSIM cards to start from, its section, and its devices' names if it has several.
+    extracted
+        A folder that ``extract_hwang``, ``extract_gate_dependent`` or ``extract_lim`` wrote. The cards hold
+        its series resistances and ΔL.
     trim
-        What to adjust to the rings: "capacitances", the "wire" load, or "none".
+        What rings may move: "all" that the recipe frees, only "capacitances", the "wire" load, or "none".
     floor
         In A: every reading above it counts in the error figures, as read. By default the noise decides.
     micrometres, gm_id
@@ -131,6 +138,8 @@ def fit(
     (files, parts), out = split_data(paths), optional_path(out)
     if not files and not parts:
         raise InputError("no measurement files were given")
+    if trim not in get_args(Trim):
+        raise InputError(f"{trim!r} is not one of {', '.join(get_args(Trim))}", "--trim")
     foreign = Library.read(Path(start), start_section) if start else None
     request = make_request(
         files,
@@ -158,12 +167,17 @@ def fit(
             keep=keep,
             exclude=exclude,
             rings=rings,
+            targets=targets,
             three_port=three_port,
         )
         data = _fittable(with_labels_shared(data), request.common.family, files[0] if files else None)
         plans = request.plans(data.types)
         data = data.retyped(plain_types(data.types))
         others = [*request.files, *(foreign.deck.files if foreign else ())]
+        if extracted:
+            others.append(extraction_file(Path(extracted)))
+            plans, told = with_extracted(plans, data, others[-1])
+            data = replace(data, notices=(*data.notices, *told))
         data = replace(data, hashes={**data.hashes, **file_hashes(others)})
         _check_types(data, request.common.family)
         checkpoints = None
@@ -174,14 +188,14 @@ def fit(
                 out / ".checkpoints", [sorted(data.hashes.values()), temp, pool.version]
             )
         data = _simulable(pool, plans, data)
-        fits = {
-            kind: fit_type(pool, plans[kind], data.of(kind), progress, checkpoints) for kind in data.types
-        }
-        fits, trims = _trimmed(pool, fits, plans, data.rings, trim)
-        doubts = list(plan_notices({kind: plans[kind] for kind in fits}, data))
+        with seed_failures() as failures:
+            fits = {k: fit_type(pool, plans[k], data.of(k), progress, checkpoints) for k in data.types}
+        data = replace(data, notices=(*data.notices, *failures))
+        fits, joint, doubts = fit_jointly(pool, fits, plans, data, trim, progress)
+        doubts += plan_notices({kind: plans[kind] for kind in fits}, data)
         for kind in (kind for kind, own in fits.items() if len(own.plain) > 1):
             doubts += narrow_temperatures(data.of(kind), fits[kind].plain)
-        result = _assessed(pool, fits, data, floor, trims, text_list(remarks), doubts)
+        result = _assessed(pool, fits, data, floor, joint, text_list(remarks), doubts)
     if out and checkpoints:
         result.save(out, micrometres=micrometres, gm_id=gm_id)
         checkpoints.discard()
@@ -224,6 +238,10 @@ def _check_types(data: Dataset, family: Family) -> None:
         raise InputError("is a second three-port; a fit takes one", data.three_ports[1].folder)
     for measured in data.three_ports:
         check_three_port(measured, family, data.types)
+    for spec in (spec for spec in data.specs if spec.type not in data.types):
+        raise InputError(
+            f"{spec.label}: its type is not one of those measured, {', '.join(names)}", "--targets"
+        )
     for kind in sorted({kind for row in data.rings for kind in row.types} - {*data.types}):
         if all(other.polarity is not kind.polarity for other in data.types):
             raise InputError("rings need measurements of both polarities", "--rings")
@@ -253,34 +271,12 @@ def _simulable(pool: Pool, plans: Mapping[DeviceType, Plan], data: Dataset) -> D
     return data
 
 
-def _trimmed(
-    pool: Pool,
-    fits: Mapping[DeviceType, TypeFit],
-    plans: Mapping[DeviceType, Plan],
-    rings: Sequence[MeasuredRing],
-    trim: Trim,
-) -> tuple[dict[DeviceType, TypeFit], list[Part]]:
-    """Rings that share a device type are trimmed together. They are made of the plain devices."""
-    groups: list[set[DeviceType]] = []
-    for row in rings:
-        linked = [group for group in groups if group & {*row.types}]
-        groups = [*(group for group in groups if group not in linked), {*row.types}.union(*linked)]
-    fits, trims = dict(fits), []
-    for types in sorted(map(sorted, groups)):
-        held = {kind: [*plans[kind].constraints.fix, *plans[kind].constraints.bound] for kind in types}
-        cards = [card for kind in types if kind in fits for card in fits[kind].plain]
-        cards, found = trim_to_rings(pool, cards, [row for row in rings if row.types[0] in types], trim, held)
-        fits |= {k: replace(fits[k], plain=[fit for fit in cards if fit.card.type == k]) for k in types}
-        trims.append(found)
-    return fits, [TrimPart(trims)] if trims else []
-
-
 def _assessed(
     pool: Pool,
     fits: Mapping[DeviceType, TypeFit],
     data: Dataset,
     floor: float | None,
-    trims: Sequence[Part],
+    joint: Sequence[Part],
     remarks: Sequence[str],
     doubts: Sequence[str],
 ) -> FitResult:
@@ -294,7 +290,7 @@ def _assessed(
     names = [card.card.subcircuit + f" in {card.section}" * several for card in cards]
     warnings = (fit_warnings(c.fit, c.comparisons, name) for c, name in zip(cards, names, strict=True))
     doubts = [*doubts, *chain.from_iterable(warnings)]
-    parts = [*trims, *library.parts(pool, cards, rf_only)]
+    parts = [*joint, *library.parts(pool, cards, rf_only)]
     notices = [*remarks, *data.notices, *doubts, *(notice for fit in fits.values() for notice in fit.notices)]
     text = library.text([*remarks, *doubts, *(line for part in parts for line in part.summary)])
     return FitResult(None, cards, data, max(card.floor for card in cards), notices, pool.version, parts, text)

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from pydantic import AliasChoices, Field, NonNegativeFloat
+from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat
 
 from modelgen.readers.settings import Strict
 
-Part = tuple[Literal["core", "rf"], bool]
-"""The card that a stage fits, and whether it fits three-port data. Those stages run after the others."""
+Part = tuple[Literal["core", "rf", "joint"], bool]
+"""The card that a stage fits, and whether it fits three-port data. Those stages run after the others, and
+the joint ones last."""
+
+JOINT_KEYS = ("quantities", "wire", "reach", "if_unmet")
+"""What only a joint stage has."""
 
 Effort = Literal["quick", "normal", "thorough"]
 _EFFORTS = {"quick": (0.35, 0.6), "normal": (1.0, 1.0), "thorough": (2.5, 1.6)}
@@ -46,9 +50,23 @@ class Stage(Strict):
     monotonic: bool = Field(default=False, validation_alias=AliasChoices("monotonic", "guard"))
     """Penalise a current that falls with Vg, Vd, W or 1/L, between and beyond the measurements."""
 
+    quantities: list[Literal["vth", "idlin", "idsat", "ioff", "gm", "ft"]] = []
+    """The specs to use; by default all."""
+    wire: bool = False
+    """Free a load on every stage of the rings."""
+    reach: PositiveFloat | None = None
+    """How many of its scales a parameter may move. A prior then keeps it from moving without need."""
+    if_unmet: bool = False
+    """Leave what the curves settled if the rings, or without that target the specs, are already met."""
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it holds the cards of all device types."""
+        return self.card == "core" and bool({"ring", "spec"} & {*self.targets})
+
     @property
     def part(self) -> Part:
-        return self.card, "threeport" in self.targets
+        return ("joint", False) if self.is_joint else (self.card, "threeport" in self.targets)
 
     def changed(self, **values: object) -> "Stage":
         return self.model_copy(update=values)
@@ -62,7 +80,9 @@ class Stage(Strict):
 
     def fingerprint(self) -> dict[str, Any]:
         """The stage under the keys of format 1, which the names of stored checkpoints hash."""
-        values = self.model_dump(exclude={"card", "cold", "binned", "regularisation", "monotonic"})
+        values = self.model_dump(
+            exclude={"card", "cold", "binned", "regularisation", "monotonic", *JOINT_KEYS}
+        )
         values |= {key: names for key, names in (("cold", self.cold), ("binned", self.binned)) if names}
         return values | {"pull": self.regularisation, "guard": self.monotonic}
 

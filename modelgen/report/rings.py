@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.rings import Ring
 from modelgen.results.blocks import Block, Plot, Section, Table, Text, Trace
+from modelgen.results.rings import RingPart, TrimPart, described
 from modelgen.targets.ring import RingComparison
+from modelgen.targets.ring_account import CAPACITANCES, CURRENTS, Account
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,51 @@ class _Condition:
 _SUPPLY, _TEMPERATURE = _Condition("supply", "V"), _Condition("temperature", "°C")
 
 
+def ring_section(part: RingPart | TrimPart) -> Section:
+    blocks: list[Block] = [Text(line) for line in part.summary]
+    if isinstance(part, RingPart):
+        blocks.append(ring_table(part.comparisons, "Predicted rings"))
+        accounts, rings = [part.account], part.comparisons
+    else:
+        blocks += _fit_tables(part)
+        accounts, rings = [trim.account for trim in part.trims], part.after
+    blocks += [_account_section(account) for account in accounts if account]
+    return Section("Ring oscillators", [*blocks, *ring_plots(rings)])
+
+
+def _fit_tables(part: TrimPart) -> Iterator[Table]:
+    changes = [trim.trimmed for trim in part.trims if trim.trimmed]
+    for caption, rows in (("Fitted rings", part.rows(True)), ("Predicted rings", part.rows(False))):
+        if rows:
+            yield ring_table([after for _, after in rows], caption, [c.error for c, _ in rows if changes])
+    moved = [
+        [card.subcircuit, name, before, after, card.parameters[name].unit, card.parameters[name].meaning]
+        for change in changes
+        for card, name, before, after in change.moved
+    ]
+    if moved:
+        yield Table(["device", "parameter", "before", "after", "unit", "meaning"], moved, "What moved")
+
+
+def _account_section(account: Account) -> Section:
+    causes = Table(
+        ["change to the simulation", "RMS error left (%)"],
+        [["none", account.error], *([described(cause), cause.left] for cause in account.causes)],
+        "Each change alone, sized to first order to match the errors over size, supply and temperature",
+    )
+    names = [name for name in (*CURRENTS, *CAPACITANCES) if name in account.shares]
+    shares = Table(
+        ["ring", "error (%)", *(f"{name} (%)" for name in names)],
+        [
+            [c.measured.label, c.error, *(100 * account.shares[name][k] for name in names)]
+            for k, c in enumerate(account.rings)
+        ],
+        "Shares of the delay. The currents and the wire's resistance make up the whole, and so do "
+        "the capacitances",
+    )
+    return Section("Why the rings disagree", [causes, *[shares] * bool(names)])
+
+
 def ring_table(comparisons: Sequence[RingComparison], caption: str, before: Sequence[float] = ()) -> Table:
     """One row a ring. ``before`` is each one's error before a trim, if there was one."""
     header = ["ring", "V", "°C", "measured (ps)", "simulated (ps)", "error (%)", "power (µW)", "note"]
@@ -39,7 +86,7 @@ def ring_table(comparisons: Sequence[RingComparison], caption: str, before: Sequ
             1e12 * c.simulated.delay,
             c.error,
             1e6 * c.simulated.power,
-            Text(c.problem, "bad") if c.problem else "",
+            Text(c.problem or c.outside, "bad") if c.problem or c.outside else "",
         ]
         for c in comparisons
     ]

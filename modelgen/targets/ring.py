@@ -1,6 +1,7 @@
 """Ring oscillators as a target.
 
 A ring takes two device types and several rounds of simulation, so it has functions and no ``Target`` class.
+``fit.joint`` gives them to the optimiser.
 """
 
 import math
@@ -21,6 +22,11 @@ from modelgen.spice.pool import Pool
 from modelgen.spice.ring import Oscillation, simulate_rings
 from modelgen.targets.base import Figure
 
+WEIGHTS = {"ring": 0.3}
+"""Of all the rings of a stage. Curves weigh more, so rings move what those leave open."""
+
+_DISAGREEMENT = 2.0
+"""In uncertainties."""
 _UNCERTAINTY = 0.01
 """Of a delay whose row states none."""
 _NEAR_A_HARMONIC = 0.15
@@ -38,6 +44,15 @@ class RingComparison:
     def error(self) -> float:
         """Of the simulated delay, in %; NaN if either delay is missing."""
         return 100 * (self.simulated.delay / (self.measured.delay or math.nan) - 1)
+
+    @property
+    def disagrees(self) -> bool:
+        return not self.problem and abs(deviation(self.measured, self.simulated.delay)) > _DISAGREEMENT
+
+    @property
+    def switched_capacitance(self) -> float:
+        """Of one stage, roughly, from P = C·Vdd²/(2·delay)."""
+        return 2 * self.simulated.power * self.simulated.delay / self.measured.ring.vdd**2
 
     @property
     def outside(self) -> str:

@@ -8,8 +8,6 @@ from modelgen.data.cells import gate_cell
 from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring
 from modelgen.errors import InputError
-from modelgen.fit import trim
-from modelgen.fit.outcome import CardFit
 from modelgen.fit.trim import rows_to_fit
 from modelgen.flows.assessment import ring_part
 from modelgen.library.dut import Dut, Symbol
@@ -19,7 +17,6 @@ from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.report.page import write_page
 from modelgen.report.parts import part_sections
-from modelgen.results.rings import TrimPart
 from modelgen.spice.ring import simulate_rings, travelling_edges
 from modelgen.verify.limits import DEFAULTS
 
@@ -144,65 +141,3 @@ def test_rows_to_fit_are_the_marked_or_else_the_nominal_ones():
     assert rows_to_fit(rows, ROOM) == [rows[4]]
     marked = [replace(row, fit=k == 8) for k, row in enumerate(rows)]
     assert rows_to_fit(marked, ROOM) == [marked[8]]
-
-
-def trim_to_rings(*arguments, **options):
-    fits, found = trim.trim_to_rings(*arguments, **options)
-    return fits, TrimPart([found])
-
-
-def table(pool, cards, extra_load=0.0):
-    rings = [RING, replace(RING, fanout=4), replace(RING, vdd=1.4, temp=398.15)]
-    found = delays(pool, cards, [replace(ring, load=extra_load) for ring in rings])
-    return [
-        MeasuredRing(ring, delay, fit=ring.temp == ROOM) for ring, delay in zip(rings, found, strict=True)
-    ]
-
-
-def test_the_trim_finds_larger_junctions_and_predicts_the_other_rings(pool):
-    truth = [card.updated({name: 1.4 * card.values[name] for name in ("cj", "cjsw")}) for card in CARDS]
-    fits, part = trim_to_rings(pool, [CardFit(card) for card in CARDS], table(pool, truth))
-    figures = part.figures
-    assert figures["trim"]["factors"] == pytest.approx(
-        {"gate edge": 1.0, "junction": 1.4, "channel": 1.0}, abs=0.1
-    )
-    assert (figures["fitted"]["count"], figures["predicted"]["count"]) == (2, 1)
-    assert figures["predicted"]["worst"] < 1 < 4 < figures["untrimmed"]["worst"]
-    assert fits[1].card.values["cj"] / CARDS[1].values["cj"] == pytest.approx(
-        figures["trim"]["factors"]["junction"]
-    )
-    assert [b.caption for b in part_sections(part)[0].blocks if hasattr(b, "rows")] == [
-        "Fitted rings",
-        "Predicted rings",
-    ]
-
-
-def test_the_trim_leaves_fixed_parameters_alone(pool):
-    rows = [MeasuredRing(RING, 1.1 * delays(pool, CARDS, [RING])[0])]
-    fits, _ = trim_to_rings(
-        pool, [CardFit(card) for card in CARDS], rows, held={CARDS[0].type: ["cj"], CARDS[1].type: []}
-    )
-    assert [fit.card.values["cj"] == card.values["cj"] for fit, card in zip(fits, CARDS, strict=True)] == [
-        True,
-        False,
-    ]
-
-
-def test_the_wire_trim_finds_the_load_and_keeps_the_cards(pool):
-    fits, part = trim_to_rings(
-        pool, [CardFit(card) for card in CARDS], table(pool, CARDS, 3e-15), trim="wire"
-    )
-    assert part.figures["trim"]["load"] == pytest.approx(3e-15, rel=0.02, abs=0)
-    assert part.figures["predicted"]["worst"] < 0.5
-    assert [fit.card for fit in fits] == CARDS
-
-
-def test_a_cold_ring_gets_the_cold_cards(pool):
-    cold = [replace(card.updated({"u0": 3 * card.values["u0"]}), tnom=77.0) for card in CARDS]
-    rings = [RING, replace(RING, temp=77.0)]
-    rows = [
-        MeasuredRing(ring, delays(pool, cards, [ring])[0])
-        for ring, cards in zip(rings, (CARDS, cold), strict=True)
-    ]
-    _, part = trim_to_rings(pool, [CardFit(card) for card in (*CARDS, *cold)], rows, trim="none")
-    assert part.figures["predicted"] == {"count": 2, "mean": 0, "worst": 0}

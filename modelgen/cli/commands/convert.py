@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 from modelgen.cli.commands.corners import temperatures
-from modelgen.cli.commands.fit import _bin_counts, print_fit
+from modelgen.cli.commands.fit import print_fit
 from modelgen.cli.library_options import Include, LibraryFile, Nmos, Osdi, Param, Pmos, Section, parameters
-from modelgen.cli.options import BY_TYPE, Jobs, Out, Oxides, by_type, number, numbers_by_type
+from modelgen.cli.options import BY_TYPE, Jobs, Out, Oxides, bin_counts, by_type, number, numbers_by_type
 from modelgen.cli.printing import fit_progress
 
 
@@ -60,7 +60,7 @@ def convert(
             pmos=by_type(pmos, "--pmos"),
             trim=trim,
             effort=effort,
-            bins=_bin_counts(bins),
+            bins=bin_counts(bins),
             recipe=recipe,
             jobs=jobs,
             micrometres=micrometres,

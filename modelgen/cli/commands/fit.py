@@ -1,6 +1,5 @@
 """``modelgen fit``."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -15,6 +14,7 @@ from modelgen.cli.options import (
     Out,
     Oxides,
     Temp,
+    bin_counts,
     by_type,
     kelvin,
     number,
@@ -70,11 +70,16 @@ def fit(
     section: Annotated[str | None, typer.Option(help="The section of --start.")] = None,
     nmos: Annotated[list[str] | None, typer.Option(help="The NMOS of --start, if it has several.")] = None,
     pmos: Annotated[list[str] | None, typer.Option(help="The PMOS of --start, if it has several.")] = None,
+    extracted: Annotated[
+        Path | None,
+        typer.Option(help="Hold the resistances and ΔL of 'extract hwang', 'gate-dependent' or 'lim'."),
+    ] = None,
     three_port: Annotated[Path | None, typer.Option(help="A folder that 'modelgen threeport' wrote.")] = None,
     rings: Annotated[Path | None, typer.Option(help="A table of measured ring oscillators.")] = None,
+    targets: Annotated[Path | None, typer.Option(help="A table of specs, such as Vth, Idsat and fT.")] = None,
     trim: Annotated[
-        Literal["capacitances", "wire", "none"], typer.Option(help="What to trim to the rings.")
-    ] = "capacitances",
+        Literal["all", "capacitances", "wire", "none"], typer.Option(help="What the rings may move.")
+    ] = "all",
     w: Width = None,
     l: Length = None,
     names: Names = None,
@@ -113,13 +118,15 @@ def fit(
             vsat_law=vsat_law,
             cards=cards,
             effort=effort,
-            bins=_bin_counts(bins),
+            bins=bin_counts(bins),
             start=start,
             start_section=section,
             nmos=by_type(nmos, "--nmos"),
             pmos=by_type(pmos, "--pmos"),
+            extracted=extracted,
             three_port=three_port,
             rings=rings,
+            targets=targets,
             trim=trim,
             w=optional_number(w, "--w"),
             l=optional_number(l, "--l"),
@@ -153,13 +160,6 @@ def print_fit(result: "FitResult") -> None:
     if result.data.excluded:
         print(f"{len(result.data.excluded)} files were left out; the report says why")
     print(f"library: {result.library}\nreport:  {result.report}")
-
-
-def _bin_counts(text: str) -> tuple[int, int] | None:
-    found = re.fullmatch(r"(\d{1,3})x(\d{1,3})", "1x1" if text == "1" else text.lower())
-    if not found and text != "auto":
-        raise InputError(f"{text!r} is not auto, 1, or two counts such as 4x2", "--bins")
-    return (int(found[1]), int(found[2])) if found else None
 
 
 def _assignments(texts: list[str] | None, option: str, form: str) -> Iterator[tuple[str, list[float]]]:
