@@ -73,7 +73,7 @@ def changed(text, seed, shortest):
             ("vth0", f"+({Polarity(found[1]).sign * vth})"),
             ("[lwp]?u0", f"*{1 + mobility}"),
             ("lint", f"+({-length / 2})"),
-            ("tox[ep]", f"*{1 + oxide}"),
+            ("tox[ep]?", f"*{1 + oxide}"),
         ):
             line = re.sub(rf" ({names})=(?:\{{([^}}]*)\}}|(\S+))", rf" \1={{(\2\3){change}}}", line)
         return line
@@ -146,21 +146,21 @@ def secrets(name, models, seeds, folder, pool):
     return all(row[1] and max(row[4], row[7]) <= LIMIT for row in rows)
 
 
+def timed(name, run):
+    start, used = time.monotonic(), sum(os.times()[:4])
+    result = run()
+    used = sum(os.times()[:4]) - used
+    print(f"{name}: {time.monotonic() - start:.1f} s, {used:.1f} s of CPU; {result!r}", flush=True)
+    return used
+
+
 def timing(folder, pool):
     """The demo, and then its own library tuned with model QA, each on one simulator process."""
-    text, names, vdd = original("plain", None)
-    (folder / "secret.lib").write_text(changed(text, 0, SHORTEST["plain"])[0])
-    tables = write_tables(pool, duts(folder / "secret.lib", names), SHORTEST["plain"], vdd, folder)
-    seconds = []
-    for name, run in (
-        ("demo", lambda: api.demo(folder / "demo", jobs=1)),
-        ("tune", lambda: api.tune(folder / "demo", out=folder / "out", jobs=1, **tables)),
-    ):
-        start, used = time.monotonic(), sum(os.times()[:4])
-        result = run()
-        seconds.append(sum(os.times()[:4]) - used)
-        print(f"{name}: {time.monotonic() - start:.1f} s, {seconds[-1]:.1f} s of CPU; {result!r}")
-    return seconds[1] < seconds[0]
+    demo, shortest = timed("demo", lambda: api.demo(folder / "demo", jobs=1)), SHORTEST["plain"]
+    text = (folder / "demo/model.lib").read_text().replace("\n+", "")
+    (folder / "secret.lib").write_text(changed(text, 0, shortest)[0])
+    tables = write_tables(pool, duts(folder / "secret.lib", ("nfet", "pfet")), shortest, 1.8, folder)
+    return timed("tune", lambda: api.tune(folder / "demo", out=folder / "out", jobs=1, **tables)) < demo
 
 
 def limits(fit, folder, pool):

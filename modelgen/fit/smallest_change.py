@@ -91,7 +91,7 @@ class Demands:
 
 @dataclass(frozen=True)
 class Conflict:
-    """A residual that was given up, and those that rule it out. With none, it is out of reach by itself."""
+    """A residual that was given up, and those that together rule it out; none if it is out of reach."""
 
     row: int
     against: Sequence[int]
@@ -140,9 +140,7 @@ class _Point:
         at_zero = self.residuals[rows] - by_z @ self.z
         room = np.r_[demands.high[rows] - at_zero, at_zero - demands.low[rows]]
         stated, bounds = np.isfinite(room), np.outer(self.freedom.reach, [-1, 1])
-        return not rows or bool(
-            linprog(0 * self.z, np.r_[by_z, -by_z][stated], room[stated], bounds=bounds).success
-        )
+        return bool(linprog(0 * self.z, np.r_[by_z, -by_z][stated], room[stated], bounds=bounds).success)
 
 
 def smallest_change(system: System, freedom: Freedom, demands: Demands) -> tuple[Floats, list[Conflict]]:
@@ -150,15 +148,16 @@ def smallest_change(system: System, freedom: Freedom, demands: Demands) -> tuple
     x = np.zeros(len(freedom.spreads))
     residuals = system.residuals(x)
     conflicts = [Conflict(int(row), []) for row in np.flatnonzero(np.isnan(residuals))]
-    demands = demands.without([conflict.row for conflict in conflicts])
+    left = demands.without([conflict.row for conflict in conflicts])
     slopes = system.slopes(x, residuals)
     start = _Point(freedom, 0 * freedom.reach, np.nan_to_num(residuals), slopes)
-    point = _descend(system, start, demands)
-    while found := _conflicts(point, demands):
+    point = _descend(system, start, left)
+    while found := _conflicts(start, point, left):
         conflicts += found
-        demands = demands.without([conflict.row for conflict in found])
-        point = _descend(system, start, demands)
-    return point.x, conflicts
+        left = left.without([conflict.row for conflict in found])
+        point = _descend(system, start, left)
+    missed = np.isnan(residuals) | (demands.excess(point.residuals) != 0)
+    return point.x, [conflict for conflict in conflicts if missed[conflict.row]]
 
 
 def _descend(system: System, point: _Point, demands: Demands) -> _Point:
@@ -190,20 +189,28 @@ def _descend(system: System, point: _Point, demands: Demands) -> _Point:
     return point
 
 
-def _conflicts(point: _Point, demands: Demands) -> list[Conflict]:
-    """Sets that cannot be met, though they can without any one member. Of each, the costliest is given up."""
-    conflicts: list[Conflict] = []
-    excess = np.abs(demands.excess(point.residuals))
-    rows = sorted(np.flatnonzero(demands.limited).tolist(), key=lambda row: excess[row])
-    while excess.any() and not point.can_meet(demands, rows):
-        members = [row for row in rows if excess[row] and not point.can_meet(demands, [row])][:1] or rows
-        for row in list(members):
-            if not point.can_meet(demands, rest := [other for other in members if other != row]):
-                members = rest
-        # A limit that has no target beside it is a promise, and is kept if a target can give way.
-        fewer = {r: demands.without([r]) for r in [r for r in members if demands.weight[r]] or members}
-        costs = {row: point.best(own).cost(own) for row, own in fewer.items()}
-        row = min(costs, key=lambda row: costs[row])
-        conflicts.append(Conflict(row, sorted(set(members) - {row})))
-        demands, rows = fewer[row], [other for other in rows if other != row]
+def _conflicts(start: _Point, point: _Point, demands: Demands) -> list[Conflict]:
+    """Those that were furthest off at the start; or if they are fewer, those that ``point`` misses most."""
+    rows = np.flatnonzero(demands.limited).tolist()
+    if not demands.excess(point.residuals).any() or point.can_meet(demands, rows):
+        return []
+    choices = (_kept(point, demands, np.abs(demands.excess(at.residuals))) for at in (start, point))
+    kept, conflicts = max(choices, key=len), []
+    for row in (row for row in rows if row not in kept):
+        against = list(kept)
+        for other in kept:
+            if not point.can_meet(demands, [row, *(rest := [k for k in against if k != other])]):
+                against = rest
+        conflicts.append(Conflict(row, sorted(against)))
     return conflicts
+
+
+def _kept(point: _Point, demands: Demands, distance: Floats) -> list[int]:
+    """Each row in turn, if it can be met too. A limit with no target beside it comes first."""
+    kept: list[int] = []
+    for row in sorted(
+        np.flatnonzero(demands.limited).tolist(), key=lambda k: (demands.weight[k] > 0, distance[k])
+    ):
+        if point.can_meet(demands, [*kept, row]):
+            kept.append(row)
+    return kept

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -162,6 +162,7 @@ class _Devices:
         self._pool, self._devices, self._aims = pool, devices, aims
         self._distinct = list(dict.fromkeys(devices.values()))
         self.variables = [(device, name) for device in self._distinct for name in device.knobs]
+        self._dut = lru_cache(maxsize=4 * len(self.variables))(self._adjusted)
         ends = np.cumsum([len(aim.weights) for aim in aims])
         self._rows = {aim: slice(end - len(aim.weights), end) for aim, end in zip(aims, ends, strict=True)}
 
@@ -196,11 +197,8 @@ class _Devices:
 
     def _trial(self, x: Floats) -> Trial:
         adjustments = self.adjustments(x)
+        return lambda kind, rf: self._dut(kind, rf, adjustments[self._devices[kind]])
 
-        @cache
-        def dut(kind: DeviceType, rf: bool) -> Dut:
-            device = self._devices[kind]
-            sizes = {size for aim in self._aims for size in aim.sizes.get(kind, ())}
-            return device.dut(kind, rf, adjustments[device], sizes)
-
-        return dut
+    def _adjusted(self, kind: DeviceType, rf: bool, adjustment: Adjustment) -> Dut:
+        sizes = {size for aim in self._aims for size in aim.sizes.get(kind, ())}
+        return self._devices[kind].dut(kind, rf, adjustment, sizes)

@@ -127,6 +127,14 @@ def test_targets_that_exclude_each_other_are_named_and_the_others_met(cli, tmp_p
     assert "cannot be met together" in (tmp_path / "out/report.html").read_text()
 
 
+def test_one_wrong_row_is_outvoted(tmp_path):
+    rows = [f"vth,n,{w},2,3,max-gm,{vth},,," for w, vth in ((10, 0.7), (20, 0.78), (30, 0.78))]
+    targets = saved(tmp_path, "t.csv", HEADER + "\n".join(rows))
+    result = api.tune(saved(tmp_path, "a.lib", SQUARE_LAW), targets=targets, qa=False, jobs=1)
+    assert [outcome.met for outcome in result.outcomes] == [False, True, True]
+    assert result.changes == {"n": pytest.approx({"threshold": 0.08}, abs=1e-3)}
+
+
 def test_rf_and_cold_cards_move_with_their_device_and_corners_take_the_result(tmp_path):
     devices = ".model nfet nmos level=1 vto={0} kp=1e-4\n.model nfet_rf nmos level=1 vto={0} kp=1e-4\n"
     text = f".lib tt\n{devices.format(0.7)}.endl\n.lib tt_m40C\n{devices.format('0.9 tnom=-40')}.endl\n"
