@@ -23,6 +23,7 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.data.rings import MeasuredRing, Ring, with_diffusion
 from modelgen.data.specs import Spec
+from modelgen.extract.gate import is_junction
 from modelgen.fit.driver import Plan, TypeFit
 from modelgen.fit.recipe import load_recipe
 from modelgen.fit.trim import rows_to_fit
@@ -35,7 +36,9 @@ from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.models.temperature import vsat_at
 from modelgen.spice.characterise import Characteriser, fitted_places
+from modelgen.spice.cv import simulate_cv
 from modelgen.spice.pool import Pool
+from modelgen.spice.structures import cv_sweep, host_channel
 from modelgen.targets.ring import compare_rings, delay_errors
 from modelgen.targets.spec import spec_value
 
@@ -44,6 +47,9 @@ Figures = Iterator[tuple[str, float, float]]
 Cards = dict[DeviceType, Card]
 
 PROCESS = Process(4e-9, 1.8, 0.18e-6, 2e-6, 1e-6, 10e-6)
+JUNCTIONS = ((1e-8, 4e-4), (1e-9, 4e-3))
+"""Area and perimeter."""
+LENGTHS = (0.18e-6, 0.3e-6, 0.6e-6)
 OWN = {"u0": 0.9, "vsat": 1.15, "rdsw": 1.3, "cgdo": 1.3, "cj": 1.2, "cjsw": 0.8}
 """Factors that keep a twin from being the card that the fit starts with."""
 
@@ -66,7 +72,8 @@ def jointly(pool: Pool, fits: dict[DeviceType, TypeFit], data: Dataset) -> tuple
     found, parts, doubts = fit_jointly(
         pool, fits, dict.fromkeys(fits, Plan(family, load_recipe(family).stage)), data
     )
-    print(*(line for part in parts for line in part.summary), *doubts, sep="\n")
+    for line in (*(line for part in parts for line in part.summary), *doubts):
+        print(line)
     return cards_of(found), cpu() - start
 
 
@@ -84,11 +91,16 @@ def own_card(polarity: Polarity) -> Card:
 
 
 def measured(pool: Pool, card: Card) -> Dataset:
-    """I-V, C-V and diode curves at room temperature."""
+    """I-V, C-V and diode curves at room temperature. The junctions are bare, as test structures are."""
     bench = Characteriser(
         pool, card_dut(card), card.type, PROCESS, (Geometry(PROCESS.wmax, PROCESS.lmax), ROOM)
     )
-    return bench.everything(fitted_places(PROCESS, [ROOM]))
+    data = bench.everything(fitted_places(PROCESS, [ROOM]))
+    drain = next(curve for curve in data.capacitances if is_junction(curve))
+    bare = [replace(drain, geometry=replace(drain.geometry, ad=a, as_=a, pd=p, ps=p)) for a, p in JUNCTIONS]
+    values = simulate_cv(pool, card_dut(card), [cv_sweep(curve, host_channel(data)) for curve in bare])
+    junctions = (replace(curve, capacitance=own) for curve, own in zip(bare, values, strict=True))
+    return replace(data, capacitances=(*(c for c in data.capacitances if not is_junction(c)), *junctions))
 
 
 def twin(pool: Pool) -> Figures:
@@ -112,9 +124,8 @@ def twin(pool: Pool) -> Figures:
 
 def gate_edge(pool: Pool) -> Figures:
     """The junction test structures have no gate, so only the rings see its edge."""
-    plain = {DeviceType(p): own_card(p).updated({"cjswg": own_card(p).values["cjsw"]}) for p in Polarity}
-    truth = {kind: card.updated({"cjswg": 3 * card.values["cjsw"]}) for kind, card in plain.items()}
-    data = api.read([measured(pool, card) for card in plain.values()])
+    truth = {DeviceType(p): own_card(p).updated({"cjswg": 3 * own_card(p).values["cjsw"]}) for p in Polarity}
+    data = api.read([measured(pool, card) for card in truth.values()])
     rings = [
         Ring(
             11,
@@ -159,16 +170,22 @@ def gate_edge(pool: Pool) -> Figures:
 
 
 def vsat(pool: Pool) -> Figures:
-    """The second twin's threshold and mobility have laws of their own too, which hot Vth and Idlin show."""
+    """The second twin's threshold and mobility have laws of their own too, which more rows must show."""
     usual = replace(own_card(Polarity.N).updated({"bt": 2.2, "vsatfloor": 0.62}), vsat_law="exponential")
     data, size = measured(pool, usual), Geometry(10e-6, 0.18e-6)
     data, temps = Dataset(data.devices), ZERO_CELSIUS + np.array([30, 70, 110, 150, 200, 250])
     ft = [Spec("ft", Polarity.N, size, temp=temp, vd=1.8, vg=1.2) for temp in temps]
     hot = [Spec(name, Polarity.N, size, temp=temps[-1]) for name in ("vth", "idlin")]
+    unusual = usual.updated({"kt1": -0.3, "ute": -1.7})
     fits, _ = fitted(data, tox=PROCESS.tox, vdd=PROCESS.vdd)
     for name, truth, specs in (
         ("fT", usual, ft),
-        ("fT, Vth and Idlin", usual.updated({"kt1": -0.3, "ute": -1.7}), [*ft, *hot]),
+        ("fT, Vth and Idlin", unusual, [*ft, *hot]),
+        (
+            "fT of three lengths",
+            unusual,
+            [replace(s, geometry=replace(size, l=l)) for s in ft for l in LENGTHS],
+        ),
     ):
         table = tuple(replace(s, target=spec_value(pool, card_dut(truth), s, PROCESS.vdd)) for s in specs)
         (card,) = jointly(pool, fits, replace(data, specs=table))[0].values()

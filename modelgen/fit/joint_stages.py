@@ -23,7 +23,7 @@ from modelgen.fit.variables import Variables
 from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
-from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws
+from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws, linear_bounds
 from modelgen.spice.pool import Pool
 from modelgen.targets.ring import WEIGHTS, RingComparison, compare_rings, deviation, ring_residuals
 
@@ -52,6 +52,8 @@ class JointFitter:
     wires: dict[DeviceType, float] = field(default_factory=dict)
     """The load added to the stages of the rings that each type is in."""
     conflicts: list[str] = field(default_factory=list)
+    _has_law: set[DeviceType] = field(default_factory=set)
+    """The types whose two laws of vsat a stage has compared. Later stages keep the one chosen."""
 
     def run(self, stages: Sequence[Stage]) -> None:
         anchors: Fits = {}
@@ -80,6 +82,8 @@ class JointFitter:
 
     def _is_needed(self, stage: Stage, types: Sequence[DeviceType]) -> bool:
         """With ``if_unmet``: if it has rings or specs, and they are unmet or no curve has a say."""
+        if len({spec.geometry.l for kind in types for spec in self._specs(stage, kind)}) < stage.lengths:
+            return False
         if not stage.if_unmet:
             return True
         deviations = list(self._deviations(stage, types))
@@ -101,11 +105,14 @@ class JointFitter:
     def _stage(self, stage: Stage, types: Sequence[DeviceType], anchors: Fits) -> None:
         (kind, *others), first = types, self.fits[types[0]][0]
         plan, specs = self.plans[kind], self._specs(stage, kind)
+        hottest = max([first.card.tnom, *self.data.of(kind).temperatures, *(spec.temp for spec in specs)])
         laws = (replace(first.card, vsat_law=law) for law in LAW_PARAMETERS)
         frees = [{*self._free(stage, card)} & {*LAW_PARAMETERS[card.vsat_law]} for card in laws]
-        if others or not has_vsat_laws(first.card) or not all(frees):
-            self._solve(stage, types, anchors, {})
+        if others or kind in self._has_law or not has_vsat_laws(first.card) or not all(frees):
+            is_linear = not others and kind in self._has_law and first.card.vsat_law == "linear"
+            self._solve(stage, types, anchors, linear_bounds(first.card, hottest) if is_linear else {})
             return
+        self._has_law.add(kind)
         start = self.fits[kind]
         outcomes: dict[str, list[CardFit]] = {}
 
@@ -115,7 +122,6 @@ class JointFitter:
             outcomes[fit.card.vsat_law] = self.fits[kind]
             return self.fits[kind][0]
 
-        hottest = max([first.card.tnom, *self.data.of(kind).temperatures, *(spec.temp for spec in specs)])
         best = fit_both_laws(solve, stage, first, hottest, plan.constraints.fix, plan.vsat_law)
         self.fits[kind] = [best, *outcomes[best.card.vsat_law][1:]]
 

@@ -11,7 +11,7 @@ Part = tuple[Literal["core", "rf", "joint"], bool]
 """The card that a stage fits, and whether it fits three-port data. Those stages run after the others, and
 the joint ones last."""
 
-JOINT_KEYS = ("quantities", "wire", "reach", "if_unmet")
+JOINT_KEYS = ("quantities", "lengths", "wire", "reach", "if_unmet")
 """What only a joint stage has."""
 
 Effort = Literal["quick", "normal", "thorough"]
@@ -52,6 +52,8 @@ class Stage(Strict):
 
     quantities: list[Literal["vth", "idlin", "idsat", "ioff", "gm", "ft"]] = []
     """The specs to use; by default all."""
+    lengths: int = Field(default=0, ge=0)
+    """Skip the stage unless its specs are of so many lengths."""
     wire: bool = False
     """Free a load on every stage of the rings."""
     reach: PositiveFloat | None = None
