@@ -1,37 +1,31 @@
 """``modelgen corners`` on a fit or a batch: its cards moved by stated spreads, or by a wafer's."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.dataset import Dataset
-from modelgen.data.devices import DeviceType, Geometry
-from modelgen.data.per_type import plain_types
+from modelgen.data.devices import DeviceType
 from modelgen.errors import InputError
-from modelgen.fit.aims import Trial
 from modelgen.fit.corners import DELTAS, LEAST_DIES, SIGMAS, Move, Response, Scatter, Spread, refuse_deltas
-from modelgen.fit.tuning import Adjustable
-from modelgen.flows.adjustable import adjustable_process, free_knobs
 from modelgen.flows.corner_common import DEFAULT, Stated, by_type, distinct, spread_origin, write_corners
 from modelgen.flows.corner_limits import Limited, solve_limits
+from modelgen.flows.fit_devices import FitDevices, card_at
 from modelgen.flows.fit_result import FitResult, on_disk
 from modelgen.library import monte_carlo
-from modelgen.library.adjusting import Channel, adjusted_text, channel_in
 from modelgen.library.corner_files import (
     corner_files,
     corner_library,
     frozen_sections,
 )
 from modelgen.library.dialects import Dialect
-from modelgen.library.dut import Dut
 from modelgen.library.provenance import edit_notices, read_header
-from modelgen.library.writer import card_dut, card_symbol, device_text
+from modelgen.library.writer import card_dut
 from modelgen.metrics.conditions import is_at
-from modelgen.models.adjustment import Adjustment
 from modelgen.models.card import Card
-from modelgen.models.corner import CORNERS, shifted, unphysical_at
+from modelgen.models.corner import CORNERS, unphysical_at
 from modelgen.output import refuse_overwriting
 from modelgen.readers.hashing import file_hashes
 from modelgen.results.corners import CornersResult
@@ -62,23 +56,28 @@ def fit_corners(
         hashes = file_hashes(f if f.is_file() else f / "result.json" for f in (path, wafer) if f)
     types = [card.type for card in typical]
     stated, at = by_type(types, **spreads), by_type(types, **references)
+    fit = FitDevices(stored)
     for card in (card for card in typical if stated[card.type].keys() & DELTAS):
-        refuse_deltas(card.subcircuit, stated[card.type], _channel(card), card.process)
-    limits = _of_the_fit(limits, types)
+        refuse_deltas(card.subcircuit, stated[card.type], fit.channel(card.type), card.process)
+    limits = fit.with_own_types(limits)
     temps = distinct(wanted or stored.temperatures or [typical[0].tnom])
 
     with Pool(1) as pool:
         responses = [Response(pool, card, Reference.of(card, **at[card.type])) for card in typical]
-        by_temp = [{temp: _card_at(r.card, temp, stored) for temp in temps} for r in responses]
+        by_temp = [{temp: card_at(r.card, temp, stored) for temp in temps} for r in responses]
         flagged = map(partial(_temperature_notices, stored), responses, by_temp)
         notices += dict.fromkeys(chain.from_iterable(flagged))
         scatter = _scatter(pool, responses, dies, wafer or path) if dies else None
-        plain = _first_of_each(responses)
-        limited = {kind: _limited(stored, plain[kind], stated[kind], limits) for kind in limits.all_types}
+        limited = {
+            kind: Limited(fit.adjustable(kind, limits), r.reference, r.reference.vdd, stated[kind])
+            for kind, r in _first_of_each(responses).items()
+            if kind in limits.all_types
+        }
         solved = solve_limits(pool, limits, limited)
         notices += solved.notices
+        sides = {kind: {way: fit.move(kind, own) for way, own in solved.of(kind).items()} for kind in types}
         moved = [
-            _device(response, cards, stated[response.card.type], scatter, solved.of(response.card.type))
+            _device(response, cards, stated[response.card.type], scatter, sides[response.card.type])
             for response, cards in zip(responses, by_temp, strict=True)
         ]
         devices = [device for device, _ in moved]
@@ -93,20 +92,12 @@ def fit_corners(
         header = [*inherited, *origin, *notices]
         library = corner_library(sections | frozen, header)
         figures = [check_device(pool, device, library) for device in devices]
-        outcomes = solved.outcomes(pool, partial(_trial, stored, devices))
+        outcomes = solved.outcomes(pool, lambda corner: fit.trial({d.name: d.shift(corner) for d in devices}))
         ngspice = pool.version
 
     files = corner_files(out, library, frozen, header, dialects)
     result = CornersResult(out, [*sections, *frozen], temps, figures, origin, notices, list(files), outcomes)
     return write_corners(result, files, {**hashes, **limits.hashes}, ngspice)
-
-
-def _card_at(nominal: Card, temp: float, stored: StoredResult) -> Card:
-    """The card that was fitted to the measured temperature nearest to ``temp``."""
-    nearest = min(stored.temperatures_of(nominal.type), key=lambda t: abs(t - temp), default=temp)
-    own = [c for cards in stored.sections.values() for c in cards if c.subcircuit == nominal.subcircuit]
-    card = min(own, key=lambda card: abs(card.tnom - nearest))
-    return card if is_at(card.tnom, nearest) and not is_at(nominal.tnom, nearest) else nominal
 
 
 def _temperature_notices(
@@ -163,7 +154,7 @@ def _device(
     by_temp: Mapping[float, Card],
     stated: Mapping[str, float],
     scatter: Scatter | None,
-    solved: Mapping[int, Adjustment],
+    solved: Mapping[int, Move],
 ) -> tuple[CornerDevice, list[str]]:
     """With a line on its spread, unless the tables of limits set both of its sides."""
     card = response.card
@@ -172,69 +163,11 @@ def _device(
         raise InputError(f"the dies give {100 * spread.idsat:.3g} % as the Idsat shift; state one", "--idsat")
     speeds = [way for way in (1, -1) if way not in solved]
     spread, moves = response.moves(spread, stated, speeds, "idsat" not in stated and not scatter)
-    moves |= {0: Move()} | {way: _as_move(card, adjustment) for way, adjustment in solved.items()}
+    moves |= {0: Move(), **solved}
     otherwise = f"{SIGMAS:g} sigma of {len(scatter.dies)} dies" if scatter else DEFAULT
     origin = spread_origin(card.subcircuit, spread, stated, otherwise, response.reference.label)
     device = CornerDevice(card, response.reference, None if solved else spread, moves, by_temp)
     return device, [origin] if speeds else []
-
-
-def _channel(card: Card) -> Channel:
-    return channel_in(device_text(card), card.polarity)
-
-
-def _as_move(card: Card, adjustment: Adjustment) -> Move:
-    """A family that is built from controlled sources has only a threshold and a drive to move."""
-    return (
-        Move(beside=adjustment) if _channel(card).cards else Move(adjustment.threshold, adjustment.mobility)
-    )
-
-
-def _dut(
-    stored: StoredResult, kind: DeviceType, rf: bool, move: Move, sizes: Collection[Geometry] | None = None
-) -> Dut:
-    """A device of the fit after a move: at each temperature, the card that was fitted nearest to it."""
-    own = [card for card in stored.sections["tt"] if card.type == kind]
-    nominal = own[-1 if rf else 0]
-
-    @cache
-    def text(temp: float) -> str:
-        card = shifted(_card_at(nominal, temp, stored), move)
-        return adjusted_text(device_text(card, temp), card.polarity, move.beside, sizes)
-
-    return Dut(card_symbol(nominal), text)
-
-
-def _limited(stored: StoredResult, response: Response, stated: Mapping[str, float], data: Dataset) -> Limited:
-    card = response.card
-    process, channel = adjustable_process(card.process, card.type, data), _channel(card)
-
-    def dut(kind: DeviceType, rf: bool, adjustment: Adjustment, sizes: Collection[Geometry]) -> Dut:
-        return _dut(stored, kind, rf, _as_move(card, adjustment), sizes)
-
-    knobs = free_knobs(channel, process) if channel.cards else ["threshold", "mobility"]
-    device = Adjustable(card.subcircuit, process, knobs, dut)
-    return Limited(device, response.reference, response.reference.vdd, stated)
-
-
-def _trial(stored: StoredResult, devices: Sequence[CornerDevice], corner: str) -> Trial:
-    def dut(kind: DeviceType, rf: bool) -> Dut:
-        own = [device for device in devices if device.card.type == kind]
-        return _dut(stored, kind, rf, own[-1 if rf else 0].shift(corner))
-
-    return dut
-
-
-def _of_the_fit(limits: Dataset, types: Sequence[DeviceType]) -> Dataset:
-    """Where the tables and the fit both have one device type of a polarity, it is the same one."""
-    fitted = {plain: kind for kind, plain in plain_types(set(types)).items()}
-    limits = limits.retyped({k: fitted.get(plain, k) for k, plain in plain_types(limits.all_types).items()})
-    for kind in (kind for kind in limits.all_types if kind not in types):
-        known = ", ".join(dict.fromkeys(own.name for own in types))
-        raise InputError(
-            f"has limits of {kind.name}, and the fit has only {known}", next(iter(limits.hashes))
-        )
-    return limits
 
 
 def _centre_notices(responses: Sequence[Response], scatter: Scatter) -> Iterator[str]:

@@ -8,7 +8,6 @@ from modelgen.flows.adjustable import LibraryDevices
 from modelgen.library.corner_files import corner_library
 from modelgen.library.deck import listing
 from modelgen.library.excerpt import Excerpt
-from modelgen.library.foreign import Library
 from modelgen.library.provenance import is_written_by_modelgen, read_header
 from modelgen.library.writer import section_name
 from modelgen.models.adjustment import Adjustment
@@ -22,7 +21,7 @@ def tuned_text(
 ) -> tuple[str, list[str]]:
     """With notices of what the original has and it has not."""
     library = chosen.excerpts[None].library
-    whole = len(_names(library)) <= _MOST_NAMES
+    whole = len(chosen.excerpts[None].section_names) <= _MOST_NAMES
     excerpts = {temp: own.widened() if whole else own for temp, own in chosen.excerpts.items()}
     edits = chosen.edits({kind: changes[device] for kind, device in devices.items()})
     sections = {
@@ -38,14 +37,10 @@ def tuned_text(
     return corner_library(sections, header), list(_left_out(excerpts))
 
 
-def _names(library: Library) -> list[str]:
-    return [name for name, own in library.definitions.by_name.items() if own[0].kind in (".model", ".subckt")]
-
-
 def _left_out(excerpts: Mapping[float | None, Excerpt]) -> Iterator[str]:
     typical, library = excerpts[None], excerpts[None].library
     kept = set(map(id, typical.items))
-    if lost := [name for name in _names(library) if id(library.definitions.by_name[name][0]) not in kept]:
+    if lost := [name for name, item in typical.section_names.items() if id(item) not in kept]:
         yield f"the tuned library leaves out {listing(lost, 5)}"
     taken = {name for excerpt in excerpts.values() for name in excerpt.library.section.split(",")}
     if others := [name for name in library.deck.sections if name not in taken]:

@@ -41,13 +41,22 @@ class Excerpt:
     def widened(self) -> "Excerpt":
         """With the section's other models and subcircuits too, but for those that modelgen does not run."""
         definitions, names = self.library.definitions, set()
-        for name, own in definitions.by_name.items():
-            if own[0].kind in (".model", ".subckt"):
-                with suppress(InputError):
-                    self._written(definitions.needed_by(own))
-                    names.add(name)
+        for name in self.section_names:
+            with suppress(InputError):
+                self._written(definitions.needed_by(definitions.by_name[name]))
+                names.add(name)
         roots = [*self.items, *(item for name in names for item in definitions.by_name[name])]
         return replace(self, items=definitions.needed_by(roots), others=frozenset(names))
+
+    @property
+    def section_names(self) -> dict[str, Definition]:
+        """Every model and subcircuit of the library's section, here or not, with one of its statements."""
+        items = self.library.definitions.items
+        return {
+            stem(d.name) if d.kind == ".model" else d.name: d
+            for d in items
+            if d.kind in (".model", ".subckt")
+        }
 
     @property
     def header(self) -> Iterator[str]:
