@@ -9,6 +9,7 @@ import pytest
 
 from modelgen import api
 from modelgen.data.devices import Polarity
+from modelgen.fit.tuning import KNOBS
 from modelgen.library.adjusting import adjusted_text
 from modelgen.models.adjustment import Adjustment
 
@@ -133,6 +134,19 @@ def test_one_wrong_row_is_outvoted(tmp_path):
     result = api.tune(saved(tmp_path, "a.lib", SQUARE_LAW), targets=targets, qa=False, jobs=1)
     assert [outcome.met for outcome in result.outcomes] == [False, True, True]
     assert result.changes == {"n": pytest.approx({"threshold": 0.08}, abs=1e-3)}
+
+
+def test_a_qa_rule_that_only_the_tuned_library_fails_is_named(tmp_path, monkeypatch):
+    """The offset that suits the one length in the table leaves the shortest device no channel."""
+    monkeypatch.setattr("modelgen.verify.qa.run._groups", lambda *_: {})  # Only the rule "simulates" is left.
+    (wanted,) = currents(tmp_path, card(lint=9.5e-8), [(5, 0.3, 1.8, 0.05)])
+    targets = saved(tmp_path, "t.csv", f"{HEADER}idlin,n,5,0.3,1.8,,{wanted},,,")
+    others = [name for name in KNOBS if name != "length"]
+    result = api.tune(saved(tmp_path, "a.lib", card(lint=8e-8)), targets=targets, hold=others, jobs=1)
+    assert result.passed
+    assert any(
+        "only the tuned library fails QA n" in notice and "0.18" in notice for notice in result.notices
+    )
 
 
 def test_rf_and_cold_cards_move_with_their_device_and_corners_take_the_result(tmp_path):
