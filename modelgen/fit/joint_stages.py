@@ -35,7 +35,8 @@ _ROUNDS, _DRIFT, _FAR = 4, 0.3, 1.4
 """A stage runs again if its chains ended so many uncertainties from the rings, or a delay moved this much."""
 _WIRE_UNIT = 0.1
 """Of the capacitance that the lightest stage switches."""
-_WORSE = 1.1
+_WORSE, _FUTILE = 1.1, 0.8
+"""Ratios of errors after and before a stage: of curves that it contradicts, and of rings that it fails."""
 
 
 @dataclass
@@ -151,6 +152,10 @@ class JointFitter:
             after = self._simulated(found.best, rings)
             if any(c.simulated.status != "oscillates" for c in after):
                 self.conflicts.append(f"The stage {stage.name!r} was undone: it stopped a ring")
+                return
+            # Rings that the curves overrule would only nudge the cards, and make every figure a little worse.
+            errors = [np.linalg.norm(ring_residuals(own)) for own in (rings.comparisons, after)]
+            if stage.if_unmet and after and errors[1] > _FUTILE * errors[0]:
                 return
             self._accept(stage, members, problem, found)
             self.wires |= dict.fromkeys(types, found.best.wire)

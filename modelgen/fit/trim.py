@@ -1,5 +1,6 @@
 """Which rings a fit uses, what ``--trim`` lets them move, and the devices that they are made of."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,9 +15,12 @@ from modelgen.models.card import Card
 from modelgen.models.family import Family
 from modelgen.models.joint_recipe import charge_parameters
 from modelgen.models.recipe import Stage
+from modelgen.targets.ring import WEIGHTS
 
 Trim = Literal["all", "capacitances", "wire", "none"]
 
+_INSISTENCE = 10.0
+"""A factor on the rings' weight when the user asks for the capacitances to follow them."""
 _WIRE_STAGE = Stage(name="wire load", targets=["ring"], wire=True, iterations=10)
 
 
@@ -31,7 +35,9 @@ def trimmed_stages(stages: Sequence[Stage], trim: Trim, family: Family) -> Itera
                 key: [n for n in getattr(stage, key) if n in charges] for key in ("free", "sized", "cold")
             }
             if kept not in seen:
-                yield stage.changed(**kept, wire=False)
+                weights = {"ring": _INSISTENCE * WEIGHTS["ring"]} | stage.weights
+                prior = math.sqrt(_INSISTENCE) * stage.regularisation
+                yield stage.changed(**kept, wire=False, weights=weights, regularisation=prior)
             seen.append(kept)
     if trim == "wire":
         yield _WIRE_STAGE
