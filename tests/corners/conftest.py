@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -14,6 +15,13 @@ from modelgen.models.parameters import Process
 
 PROCESS = Process(tox=4e-9, vdd=1.8, lmin=0.18e-6, lmax=10e-6, wmin=0.3e-6, wmax=10e-6)
 TEMPS = [ZERO_CELSIUS + celsius for celsius in (-40, 27, 125)]
+
+
+@pytest.fixture(autouse=True)
+def shared_simulator(pool, monkeypatch):
+    """Starting a simulator costs more than most of these corners do."""
+    for module in ("corners", "fit_corners"):
+        monkeypatch.setattr(f"modelgen.flows.{module}.Pool", lambda *_: nullcontext(pool))
 
 
 @pytest.fixture(scope="session")

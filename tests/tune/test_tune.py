@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -18,6 +19,13 @@ CARD = """.model {name} {polarity} level=8 version=3.3.0 tox={tox} vth0={vth} u0
 """
 SQUARE_LAW = ".model n nmos level=1 vto=0.7 kp=100u\n.model clamp d is=1e-15\n"
 HEADER = "quantity,type,w_um,l_um,vdd,method,target,min,max,uncertainty\n"
+
+
+@pytest.fixture(autouse=True)
+def shared_simulator(pool, monkeypatch):
+    """Starting a simulator costs more than most of these tunings do."""
+    for module in ("tune", "corners"):
+        monkeypatch.setattr(f"modelgen.flows.{module}.Pool", lambda *_: nullcontext(pool))
 
 
 def card(name="n", polarity="nmos", tox=4e-9, vth=0.45, u0=0.035, lint=1e-8, more=""):
@@ -58,7 +66,7 @@ def test_a_secret_change_of_a_binned_card_is_found_from_specs(tmp_path):
     table = "quantity,type,w_um,l_um,vg,vd,target\n"
     table += "".join(f"idsat,n,{w},{l},{vg},{vd},{current}\n" for (w, l, vg, vd), current in rows)
     library, targets = saved(tmp_path, "old.lib", bins()), saved(tmp_path, "targets.csv", table)
-    result = api.tune(library, out=tmp_path / "out", targets=targets, qa=False, jobs=1)
+    result = api.tune(library, out=tmp_path / "out", targets=targets, qa=False)
     assert result.passed
     assert result.changes["n"]["length"] == pytest.approx(-6e-9, abs=1e-9)
     others = [(1, 0.25, 1.8, 1.8), (2, 0.4, 1.2, 0.1), (20, 1, 1.5, 1.8)]
@@ -84,7 +92,7 @@ def test_curves_are_met_and_the_rest_of_the_library_is_kept(tmp_path):
     over = np.minimum(vg - 0.76, vd)
     data = api.dataset(vg=vg, vd=vd, id=5 * 92e-6 * (vg - 0.76 - over / 2) * over, w=10e-6, l=2e-6)
     sections = f".lib typical\n{SQUARE_LAW}.endl\n.lib slow\n{SQUARE_LAW}.endl\n"
-    result = api.tune(saved(tmp_path, "old.lib", sections), data, hold=["length"], qa=False, jobs=1)
+    result = api.tune(saved(tmp_path, "old.lib", sections), data, hold=["length"], qa=False)
     assert result.changes == {"n": pytest.approx({"threshold": 0.06, "mobility": 0.92}, rel=0.01)}
     assert ".model clamp d" in result.text
     assert any("sections slow are not carried over" in notice for notice in result.notices)
@@ -96,7 +104,7 @@ def test_a_ring_moves_what_the_specs_leave_open(cli, tmp_path):
     ring = "stages,wn_um,wp_um,l_um,vdd,load_fF,delay_ps,fit\n3,4,4,2,3,100,{},yes\n3,4,4,2,3,200,,no\n"
     specs = HEADER + "vth,n,10,2,3,max-gm,0.7,,,1 mV\nvth,p,10,2,3,max-gm,-0.7,,,1 mV\n"
     rings, targets = saved(tmp_path, "rings.csv", ring.format(420)), saved(tmp_path, "t.csv", specs)
-    options = ["--rings", rings, "--targets", targets, "--hold", "length,short-threshold", "--no-qa", "-j", 1]
+    options = ["--rings", rings, "--targets", targets, "--hold", "length,short-threshold", "--no-qa"]
     assert cli("tune", library, *options, "--out", tmp_path / "out").status == 0
     stored = json.loads((tmp_path / "out/result.json").read_text())
     *_, fitted, predicted = stored["targets"]
@@ -118,7 +126,7 @@ def test_targets_that_exclude_each_other_are_named_and_the_others_met(cli, tmp_p
         saved(tmp_path, "a.lib", SQUARE_LAW),
         saved(tmp_path, "t.csv", HEADER + "\n".join(rows)),
     )
-    run = cli("tune", library, "--targets", targets, "--no-qa", "-j", 1, "--out", tmp_path / "out")
+    run = cli("tune", library, "--targets", targets, "--no-qa", "--out", tmp_path / "out")
     assert run.status == 1
     assert re.search("vth of NMOS 20/2.* cannot be met together with: vth of NMOS 10/2[^;]*$", run.out, re.M)
     assert re.search("idsat of NMOS 10/2.* is out of reach", run.out)
@@ -131,7 +139,7 @@ def test_targets_that_exclude_each_other_are_named_and_the_others_met(cli, tmp_p
 def test_one_wrong_row_is_outvoted(tmp_path):
     rows = [f"vth,n,{w},2,3,max-gm,{vth},,," for w, vth in ((10, 0.7), (20, 0.78), (30, 0.78))]
     targets = saved(tmp_path, "t.csv", HEADER + "\n".join(rows))
-    result = api.tune(saved(tmp_path, "a.lib", SQUARE_LAW), targets=targets, qa=False, jobs=1)
+    result = api.tune(saved(tmp_path, "a.lib", SQUARE_LAW), targets=targets, qa=False)
     assert [outcome.met for outcome in result.outcomes] == [False, True, True]
     assert result.changes == {"n": pytest.approx({"threshold": 0.08}, abs=1e-3)}
 
@@ -142,7 +150,7 @@ def test_a_qa_rule_that_only_the_tuned_library_fails_is_named(tmp_path, monkeypa
     (wanted,) = currents(tmp_path, card(lint=9.5e-8), [(5, 0.3, 1.8, 0.05)])
     targets = saved(tmp_path, "t.csv", f"{HEADER}idlin,n,5,0.3,1.8,,{wanted},,,")
     others = [name for name in KNOBS if name != "length"]
-    result = api.tune(saved(tmp_path, "a.lib", card(lint=8e-8)), targets=targets, hold=others, jobs=1)
+    result = api.tune(saved(tmp_path, "a.lib", card(lint=8e-8)), targets=targets, hold=others)
     assert result.passed
     assert any(
         "only the tuned library fails QA n" in notice and "0.18" in notice for notice in result.notices
@@ -154,9 +162,7 @@ def test_rf_and_cold_cards_move_with_their_device_and_corners_take_the_result(tm
     text = f".lib tt\n{devices.format(0.7)}.endl\n.lib tt_m40C\n{devices.format('0.9 tnom=-40')}.endl\n"
     library = saved(tmp_path, "a.lib", text)
     table = "quantity,type,w_um,l_um,temp,method,target\nvth,n,10,2,-40,max-gm,0.95\n"
-    result = api.tune(
-        library, out=tmp_path / "out", targets=saved(tmp_path, "t.csv", table), qa=False, jobs=1
-    )
+    result = api.tune(library, out=tmp_path / "out", targets=saved(tmp_path, "t.csv", table), qa=False)
     thresholds = [float(value) for value in re.findall(r"vto=(\S+)", result.text)]
     assert thresholds == pytest.approx([0.75, 0.75, 0.95, 0.95], abs=1e-3)
     assert api.corners(result.out, tmp_path / "corners", temps=300.15).passed
@@ -177,7 +183,7 @@ def test_refusals_write_nothing(cli, tmp_path, monkeypatch, row, options, cause)
     monkeypatch.chdir(tmp_path)
     saved(tmp_path, "model.lib", bins())
     targets = ["--targets", saved(tmp_path, "t.csv", HEADER + row)] if row else []
-    run = cli("tune", "model.lib", *targets, "-j", 1, "--out", "out", *options)
+    run = cli("tune", "model.lib", *targets, "--out", "out", *options)
     assert (run.status, cause in run.err) == (2, True), run.err
     assert not (tmp_path / "out").exists()
     assert (tmp_path / "model.lib").read_text() == bins()
