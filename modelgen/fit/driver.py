@@ -19,6 +19,7 @@ from modelgen.fit.rf import fit_subcircuit, plain_fit
 from modelgen.fit.seeds import measured_process, oxide_source, starting_card
 from modelgen.fit.seeds.charge import measured_tox
 from modelgen.fit.seeds.foreign import start_from
+from modelgen.fit.sizes.stage import FEWEST_SIZES
 from modelgen.fit.stages import Fitter, Progress
 from modelgen.fit.threeport import Refinement, refine
 from modelgen.library.foreign import Library
@@ -127,13 +128,21 @@ def _fit_plain(fitter: Fitter, plan: Plan, data: Dataset, notices: list[str]) ->
         notices.append(
             f"{title} has one card a temperature, down to {data.temperatures[0] - ZERO_CELSIUS:.5g} °C"
         )
-        return fit_each_temperature(fitter, stages, data, start)
-    fit = fitter.run(stages, data, start)
-    if plan.vsat_law and not fit.laws:
+        fits = fit_each_temperature(fitter, stages, data, start)
+    else:
+        fits = [fitter.run(stages, data, start)]
+    fit, counts = fits[0], fits[0].card.bins.counts if fits[0].card.bins else (1, 1)
+    if plan.bins not in (None, counts):
+        notices.append(
+            f"{title} has {counts[0]} x {counts[1]} bins, and not those asked for: bins take "
+            f"{FEWEST_SIZES} sizes or more, "
+            "a gap between sizes for each edge, a stage with 'binned', and no size term fixed or bounded"
+        )
+    if plan.vsat_law and not fit.laws and len(fits) == 1:
         single = all(is_at(temp, start.tnom) for temp in data.temperatures)
         why = "there is one temperature" if single else "no stage fitted both vsat laws"
         notices.append(f"{title} vsat law is {plan.vsat_law} but is not fitted: {why}")
-    return [fit]
+    return fits
 
 
 def _starting_card(pool: Pool, plan: Plan, data: Dataset, notices: list[str]) -> Card:

@@ -10,8 +10,8 @@ from modelgen.models.temperature import LAW_PARAMETERS, exponential_like, linear
 
 Bounds = Mapping[str, tuple[float, float]]
 
-_AS_GOOD = 1.01
-"""The exponential law is preferred up to this ratio of costs: it stays positive when extrapolated."""
+_BETTER = 0.99
+"""The exponential law must lower the cost this far, since it has had the iterations of both."""
 
 
 def fit_both_laws(
@@ -31,8 +31,8 @@ def fit_both_laws(
     exponential = solve(shorter, replace(linear, card=exponential_like(linear.card).updated(fixed)), {})
     fits: dict[VsatLaw, CardFit] = {"linear": linear, "exponential": exponential}
     laws = {law: _law_fit(law, fit) for law, fit in fits.items()}
-    as_good = laws["exponential"].cost <= _AS_GOOD * laws["linear"].cost
-    law = forced or ("exponential" if laws["exponential"].determined and as_good else "linear")
+    better = laws["exponential"].cost <= _BETTER * laws["linear"].cost
+    law = forced or ("exponential" if laws["exponential"].determined and better else "linear")
     return replace(fits[law], stages=exponential.stages, laws=laws)
 
 

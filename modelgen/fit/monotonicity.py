@@ -5,8 +5,9 @@ or at a gate voltage just above the measured ones. So sizes between and beyond t
 simulated too. They cost nothing while their currents are in order.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise, product
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +15,10 @@ from scipy import sparse
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
 from modelgen.fit.shapes import LEAST_CURRENT, shape_violations
-from modelgen.library.dut import Dut
+from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.metrics.conditions import LINEAR_VD
 from modelgen.models.card import Card
-from modelgen.models.parameters import Process
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Job, Output
 from modelgen.targets.base import Group
@@ -30,6 +30,7 @@ _LARGER = 2.0
 _NEGLIGIBLE = 1e-10
 """In A for W/L = 1. Smaller currents are mostly leakage, and need not be in order."""
 
+Along = Literal["size", "bias"]
 _Bias = tuple[float, float, float]
 
 
@@ -39,9 +40,16 @@ class Monotonicity:
     observations = 0
     dc_only = True
 
-    def __init__(self, card: Card, temps: Sequence[float], sweeps: Sequence[Sweeps] = ()) -> None:
+    def __init__(
+        self,
+        card: Card,
+        temps: Sequence[float],
+        sweeps: Sequence[Sweeps] = (),
+        symbol: Symbol | None = None,
+        along: Collection[Along] = ("size", "bias"),
+    ) -> None:
         """The shape of the gate ``sweeps`` is kept sound too; see ``shapes``."""
-        chains = [(temp, chain) for temp in temps for chain in _chains(card.process)]
+        chains = [(temp, chain) for temp in temps for kind in along for chain in _CHAINS[kind](card)]
         places: dict[tuple[Geometry, float], list[_Bias]] = {}
         for temp, chain in chains:
             for geometry, bias in chain:
@@ -60,7 +68,7 @@ class Monotonicity:
         self._floor = np.full(ends[-1], LEAST_CURRENT)
         self._floor[: len(column)] = [_NEGLIGIBLE * geometry.squares for geometry, _, _ in column]
         simulated = [*(Sweeps(*place, [np.array(biases)]) for place, biases in places.items()), *sweeps]
-        self._bench = DcBench(card_symbol(card), simulated)
+        self._bench = DcBench(symbol or card_symbol(card), simulated)
         self.groups = [Group(len(sweep.curves[0]), sweep.geometry) for sweep in simulated]
 
     def jobs(self, dut: Dut) -> list[Job]:
@@ -82,15 +90,22 @@ class Monotonicity:
         return np.array(values), np.vstack(slopes)
 
 
-def _chains(process: Process) -> Iterator[list[tuple[Geometry, _Bias]]]:
-    """Runs of sizes and biases along which the current must rise."""
+def _size_chains(card: Card) -> Iterator[list[tuple[Geometry, _Bias]]]:
+    """Runs of sizes along which the current must rise."""
+    process = card.process
+    lengths, widths = _sizes(process.lmin, process.lmax), _sizes(process.wmin, process.wmax)
+    for vd in (LINEAR_VD, process.vdd):
+        for l in (lengths[0], lengths[-1]):
+            yield [(Geometry(w, l), (vd, process.vgmax, 0.0)) for w in widths]
+        for w in (widths[0], widths[-1]):
+            yield [(Geometry(w, l), (vd, process.vgmax, 0.0)) for l in lengths[::-1]]
+
+
+def _bias_chains(card: Card) -> Iterator[list[tuple[Geometry, _Bias]]]:
+    """Runs of biases along which it must rise, at the corners of the range of sizes."""
+    process = card.process
     vdd, off, top = process.vdd, process.depletion, process.vgmax
     lengths, widths = _sizes(process.lmin, process.lmax), _sizes(process.wmin, process.wmax)
-    for vd in (LINEAR_VD, vdd):
-        for l in (lengths[0], lengths[-1]):
-            yield [(Geometry(w, l), (vd, top, 0.0)) for w in widths]
-        for w in (widths[0], widths[-1]):
-            yield [(Geometry(w, l), (vd, top, 0.0)) for l in lengths[::-1]]
     fractions = np.linspace(0.4, _OVERDRIVE, 7)
     drains, gates = (fractions * vdd).tolist(), (off + fractions * (top - off)).tolist()
     for w, l, vb in product((widths[0], widths[-1]), (lengths[0], lengths[-1]), (0.0, -vdd)):
@@ -103,3 +118,6 @@ def _chains(process: Process) -> Iterator[list[tuple[Geometry, _Bias]]]:
 def _sizes(least: float, most: float) -> list[float]:
     """Closest together at the small end, where size terms change fastest."""
     return [float(size) for size in least * (_LARGER * most / least) ** (np.linspace(0, 1, 7) ** 2)]
+
+
+_CHAINS = {"size": _size_chains, "bias": _bias_chains}

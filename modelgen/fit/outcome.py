@@ -31,6 +31,34 @@ class LawFit:
 
 
 @dataclass(frozen=True)
+class SizeError:
+    """The ``on`` error, in %, of one device at one temperature when its size is left out of the fit."""
+
+    l: float
+    w: float
+    on: float
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What a fit over many sizes found beside the card."""
+
+    strength: float
+    """Of the regularisation."""
+    offsets: Mapping[str, tuple[float, float]]
+    """Each device's mismatch: of its threshold's magnitude in V, and of the logarithm of its current."""
+    left_out: tuple[SizeError, ...]
+    next_size: tuple[float, float] | None
+    """The length and width that would help most if measured."""
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Scaling":
+        offsets = {name: (threshold, gain) for name, (threshold, gain) in stored["offsets"].items()}
+        errors, size = tuple(SizeError(**error) for error in stored["left_out"]), stored["next_size"]
+        return cls(stored["strength"], offsets, errors, size and (size[0], size[1]))
+
+
+@dataclass(frozen=True)
 class CardFit:
     """A card, how well its parameters are known, and the stages that made it."""
 
@@ -38,6 +66,7 @@ class CardFit:
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
     stages: tuple[StageRecord, ...] = ()
     laws: Mapping[VsatLaw, LawFit] = field(default_factory=dict)
+    scaling: Scaling | None = None
 
     def estimate(self, name: str) -> Estimate:
         return self.estimates.get(name, Estimate("not fitted"))
@@ -48,6 +77,7 @@ class CardFit:
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
             "stages": [asdict(stage) for stage in self.stages],
             "laws": {law: {**vars(fit), "card": fit.card.to_json()} for law, fit in self.laws.items()},
+            **({"scaling": asdict(self.scaling)} if self.scaling else {}),
         }
 
     @classmethod
@@ -57,4 +87,5 @@ class CardFit:
             {name: Estimate(**estimate) for name, estimate in stored["estimates"].items()},
             tuple(StageRecord(**stage | {"free": tuple(stage["free"])}) for stage in stored["stages"]),
             {law: LawFit(**f | {"card": Card.from_json(f["card"])}) for law, f in stored["laws"].items()},
+            Scaling.from_json(stored["scaling"]) if "scaling" in stored else None,
         )

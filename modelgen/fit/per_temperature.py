@@ -58,7 +58,7 @@ def fit_each_temperature(
         scalable[temp] = found["lengths"] > 1, found["widths"] > 1
         # Size terms that these devices cannot fit again would be wrong beside the refitted parameters.
         near = (
-            fit.card
+            replace(fit.card, bins=None)
             for fit in fits
             if scalable[fit.card.tnom] == scalable[temp] and 1 / _FAR < temp / fit.card.tnom < _FAR
         )

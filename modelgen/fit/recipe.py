@@ -33,7 +33,7 @@ def _check(stage: Stage, core: Family, file: Path | str | None) -> None:
     family = core.rf if stage.card == "rf" else core
     if family is None:
         raise refusal(f"{core.title} has no RF subcircuit")
-    for name in (*stage.free, *stage.cold, *stage.sized, *stage.binned):
+    for name in (*stage.free, *stage.cold, *stage.unbinned, *stage.sized, *stage.binned):
         if not family.has(name) and family.rf and family.rf.has(name):
             raise refusal(f'{name} belongs to the RF subcircuit; give the stage card = "rf"')
         family.check_name(name, file)

@@ -19,6 +19,7 @@ class Sampler:
     def __init__(self, targets: Sequence[Fittable], pool: Pool) -> None:
         self._targets, self._pool = targets, pool
         self.groups = [group for target in targets for group in target.groups]
+        self._sizes = [[group.geometry for group in target.groups] for target in targets]
         self.counts = np.array([group.count for group in self.groups])
         self.evaluations = 0
         self.failures = 0
@@ -26,7 +27,8 @@ class Sampler:
     def evaluate(self, cards: Sequence[Card]) -> list[Floats | Failure]:
         """The residuals of each card. All their simulations go to the pool together."""
         batches = [
-            [target.jobs(card_dut(card, target.dc_only)) for target in self._targets] for card in cards
+            [t.jobs(card_dut(card, t.dc_only, s)) for t, s in zip(self._targets, self._sizes, strict=True)]
+            for card in cards
         ]
         results = iter(self._pool.run([job for batch in batches for jobs in batch for job in jobs]))
         evaluated = [self._residuals([[next(results) for _ in jobs] for jobs in batch]) for batch in batches]

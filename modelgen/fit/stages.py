@@ -13,6 +13,7 @@ from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import Estimate, optimise
 from modelgen.fit.outcome import CardFit, StageRecord
 from modelgen.fit.shapes import has_wide_swing, misshapen_sweeps
+from modelgen.fit.sizes.stage import FEWEST_SIZES, SizeStage
 from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
@@ -73,6 +74,15 @@ class Fitter:
     def _stage(self, stage: Stage, data: Dataset, start: Card, fit: CardFit) -> CardFit:
         def solve(stage: Stage, fit: CardFit, bounds: Bounds, sweeps: Sequence[Sweeps] = ()) -> CardFit:
             free = free_parameters(stage, data, fit.card, self.constraints.fix)
+            bounds, first = {**bounds, **self.constraints.bound}, self.constraints.apply(start)
+            temps = _ordered_temperatures(stage, data, fit.card)
+            report = partial(self._report, f"{start.type.title} {stage.name}", stage.iterations)
+            if stage.binned and _repeats(stage, data, fit, free):
+                free = []
+            if free and self._spans_sizes(stage, data, fit):
+                return SizeStage(
+                    self.pool, stage, data, fit, free, bounds, first, self.bins, temps, sweeps, report
+                ).run()
             targets = build_targets(stage, data, fit.card) if free else []
             if not targets:
                 return replace(fit, stages=(*fit.stages, StageRecord(stage.name)))
@@ -82,11 +92,11 @@ class Fitter:
                 targets,
                 self.pool,
                 iterations=stage.iterations,
-                bounds={**bounds, **self.constraints.bound},
-                start=self.constraints.apply(start),
+                bounds=bounds,
+                start=first,
                 regularisation=stage.regularisation,
-                monotonicity=_monotonicity(stage, data, fit.card, sweeps),
-                on_iteration=partial(self._report, f"{start.type.title} {stage.name}", stage.iterations),
+                monotonicity=Monotonicity(fit.card, temps, sweeps) if temps else None,
+                on_iteration=report,
             )
             effort = best.iterations, best.evaluations, best.failures
             record = StageRecord(stage.name, tuple(best.estimates), best.cost_before, best.cost, *effort)
@@ -101,7 +111,7 @@ class Fitter:
             free = free_parameters(stage, data, replace(fit.card, vsat_law=law), self.constraints.fix)
             return any(name in free for name in LAW_PARAMETERS[law])
 
-        if has_vsat_laws(fit.card) and all(map(frees, LAW_PARAMETERS)):
+        if has_vsat_laws(fit.card) and all(map(frees, LAW_PARAMETERS)) and not (stage.binned and fit.laws):
             hottest = max(data.temperatures, default=fit.card.tnom)
             return fit_both_laws(solve, stage, fit, hottest, self.constraints.fix, self.vsat_law)
         fit = solve(stage, fit, {})
@@ -116,6 +126,13 @@ class Fitter:
                 sweeps += found
                 fit = solve(again, fit, {}, sweeps)
         return fit
+
+    def _spans_sizes(self, stage: Stage, data: Dataset, fit: CardFit) -> bool:
+        """Whether the stage may bin. A size term that the user holds or bounds means one plain card."""
+        devices = select(data.devices, stage.devices, stage.temperatures, fit.card.tnom)
+        sizes = {(device.geometry.l, device.geometry.finger) for device in devices}
+        held = fit.card.family.size_terms.keys() & {*self.constraints.fix, *self.constraints.bound}
+        return bool(stage.binned) and len(sizes) >= (1 if fit.scaling else FEWEST_SIZES) and not held
 
     def _report(self, title: str, most: int, iteration: int, cost: float) -> None:
         if self.progress:
@@ -145,14 +162,22 @@ def free_parameters(stage: Stage, data: Dataset, card: Card, fixed: Collection[s
 
     sized = [*stage.sized, *stage.binned]
     with_terms = [name for name, (_, base) in terms.items() if base in sized]
-    return list(filter(is_free, [*stage.free, *stage.cold * (card.tnom < CRYOGENIC), *sized, *with_terms]))
+    return list(
+        filter(
+            is_free,
+            [*stage.free, *stage.unbinned, *stage.cold * (card.tnom < CRYOGENIC), *sized, *with_terms],
+        )
+    )
 
 
-def _monotonicity(stage: Stage, data: Dataset, card: Card, sweeps: Sequence[Sweeps]) -> Monotonicity | None:
+def _repeats(stage: Stage, data: Dataset, fit: CardFit, free: Collection[str]) -> bool:
+    """Whether a stage over all temperatures has only the nominal one, which earlier stages have fitted."""
+    others = select(data.devices, "all", "others", fit.card.tnom)
+    return stage.temperatures == "all" and not others and {*free} <= {*fit.estimates, *stage.unbinned}
+
+
+def _ordered_temperatures(stage: Stage, data: Dataset, card: Card) -> list[float]:
+    """Where the monotonicity penalty looks; nowhere if the stage has none."""
     temps = [card.tnom, *data.temperatures]
     beyond = [(1 - _BEYOND) * min(temps), (1 + _BEYOND) * max(temps)]
-    return (
-        Monotonicity(card, [card.tnom] if stage.temperatures == "nominal" else beyond, sweeps)
-        if stage.monotonic
-        else None
-    )
+    return ([card.tnom] if stage.temperatures == "nominal" else beyond) if stage.monotonic else []

@@ -15,7 +15,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.models.card import Card
 
-_MARGIN = 0.9
+MARGIN = 0.9
 """The corners lie this far inside the smallest measured length and width."""
 _CORNERS = {"": "", "l": "l", "w": "w", "p": "lwp"}
 """The terms that count at each corner."""
@@ -26,6 +26,7 @@ _SIZE_PENALTY = {"l": 0.05, "w": 0.085, "p": 0.13}
 The second is divided by the root of the number of sizes, as a prior loses weight against more data.
 """
 _STEP = 1e-3
+_LEAST_ROOM = 1e-7
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,8 @@ class Variables:
 
     def step(self, card: Card, base: str) -> float:
         """A finite-difference step for one parameter, away from the bound that it is nearer to."""
-        parameter, process = card.parameters[base], card.process
-        sizes = [(l, w) for l in (process.lmin, process.lmax) for w in (process.wmin, process.wmax)]
-        values = [card.at_size(base, l, w) for l, w in sizes]
+        parameter = card.parameters[base]
+        values = [card.at_size(base, l, w) for l, w in card.node_sizes]
         size = _STEP * (parameter.scale or min(map(abs, values)))
         low, high = parameter.bounds
         return size if high - max(values) >= min(values) - low else -size
@@ -119,17 +119,16 @@ class Variables:
         low, high = bounds.get(base, parameter.bounds)
         if parameter.scale is None:
             low = low if low > 0 else min(parameter.bounds[0], 1e-3 * high)
+        if (bins := self._card.bins) and base in bins.additions:
+            # A change at a corner reaches every node in part, so the node nearest a bound sets the room.
+            nodes = [self._card.at_size(base, l, w) for l in bins.lengths.sizes for w in bins.widths.sizes]
+            here, hair = _at_corner(self._card, base, prefix), _LEAST_ROOM * (parameter.scale or min(nodes))
+            low, high = here - max(min(nodes) - low, hair), here + max(high - max(nodes), hair)
         return _Variable(name, base, prefix, parameter.scale, low, high, parameter.ratio)
 
     def _vector(self, card: Card) -> Floats:
-        factors = _corner_factors(card)
-
         def value(v: _Variable) -> float:
-            if v.corner is None:
-                return card.values.get(v.name, 0.0)
-            return card.values[v.base] + sum(
-                card.values.get(p + v.base, 0.0) * factors[p] for p in _CORNERS[v.corner]
-            )
+            return card.values.get(v.name, 0.0) if v.corner is None else _at_corner(card, v.base, v.corner)
 
         return np.array([v.to_unit(value(v)) for v in self._variables])
 
@@ -149,5 +148,10 @@ class Variables:
         return np.array([matrix * ~is_term, matrix * is_term / math.sqrt(sizes)])
 
 
+def _at_corner(card: Card, base: str, corner: str) -> float:
+    factors = _corner_factors(card)
+    return card.values[base] + sum(card.values.get(p + base, 0.0) * factors[p] for p in _CORNERS[corner])
+
+
 def _corner_factors(card: Card) -> dict[str, float]:
-    return card.size_factors(_MARGIN * card.process.lmin, _MARGIN * card.process.wmin)
+    return card.size_factors(MARGIN * card.process.lmin, MARGIN * card.process.wmin)

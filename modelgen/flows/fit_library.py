@@ -2,17 +2,20 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device, DeviceType
+from modelgen.extract.mismatch import Pelgrom, pelgrom
 from modelgen.extract.rf import velocity_study
 from modelgen.fit.driver import TypeFit
 from modelgen.fit.outcome import CardFit
 from modelgen.flows.assessment import as_read, capacitance_part, floor_of, leakage_part, qa_part, rf_part
 from modelgen.library.dut import Dut
 from modelgen.library.header import describe_card, usage
+from modelgen.library.monte_carlo import MISMATCH_SECTION, takes_mismatch
 from modelgen.library.writer import card_dut, device_text, library_text, section_name, written_dut
 from modelgen.metrics.conditions import SATURATED_VD
 from modelgen.metrics.networks import bias_row, common_bias
@@ -21,9 +24,12 @@ from modelgen.results.fit import FittedCard
 from modelgen.results.laws import LawComparison, LawPart
 from modelgen.results.parts import Part
 from modelgen.results.rf import LawStudy, RefinementPart
+from modelgen.results.scaling import ExpectedErrorPart, MismatchPart
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare
+from modelgen.targets.selection import select
 from modelgen.targets.sparams import compare_two_ports
+from modelgen.targets.trends import between_sizes
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.run import QaDevice
 
@@ -65,6 +71,7 @@ class FittedLibrary:
         sections = {NOMINAL: [cards[0] for cards in subcircuits]}
         sections |= {section_name(NOMINAL, t): [_nearest(cards, t) for cards in subcircuits] for t in temps}
         self._texts = {name: [device_text(fit.card) for fit in own] for name, own in sections.items()}
+        self._nominal = [fit.card for fit in sections[NOMINAL]]
         self._entries = []
         for cards in subcircuits:
             devices = data.of(cards[0].card.type).devices
@@ -79,7 +86,12 @@ class FittedLibrary:
         cards = [
             line for e in self._entries for line in describe_card(e.as_measured, e.section, e.temperatures)
         ]
-        return library_text(self._texts, [*remarks, *usage(self._entries[0].fit.card), *cards])
+        sections = dict(self._texts)
+        if varying := self._varying:
+            sections[MISMATCH_SECTION] = [
+                device_text(c, mismatch=varying.get(c.subcircuit, (0, 0))) for c in self._nominal
+            ]
+        return library_text(sections, [*remarks, *usage(self._entries[0].fit.card), *cards])
 
     def cards(self, pool: Pool, floor: float | None) -> list[FittedCard]:
         """Each card against its I-V curves. An RF subcircuit is judged on its own measurements."""
@@ -88,7 +100,8 @@ class FittedLibrary:
             least = floor or floor_of(self._data, e.fit.card.type)
             devices = () if e.fit.card.family.is_rf else e.devices
             devices = tuple(map(as_read, devices)) if floor else devices
-            found.append(FittedCard(e.section, e.fit, compare(pool, e.dut, devices, least), least))
+            between = between_sizes(pool, e.dut, select(devices, "all", "nominal", e.fit.card.tnom))
+            found.append(FittedCard(e.section, e.fit, compare(pool, e.dut, devices, least), least, between))
         return found
 
     def parts(
@@ -100,6 +113,7 @@ class FittedLibrary:
             {e.fit.card.type: e.dut for e in nominal if e.fit.card.family.is_rf is is_rf}
             for is_rf in (False, True)
         )
+        yield from self._scaling_parts(cards)
         if data.two_ports:
             part = rf_part(pool, rf, data)
             fits = {fit.rf.card.subcircuit: fit.rf for fit in self._fits.values() if fit.rf}
@@ -117,6 +131,31 @@ class FittedLibrary:
         from_curves = [kind for kind, fit in self._fits.items() if not fit.three_port and kind not in rf_only]
         yield capacitance_part(pool, plain, data, fitted=from_curves)
         yield qa_part(pool, [self._qa_device(entry) for entry in self._entries])
+
+    def _scaling_parts(self, cards: Sequence[FittedCard]) -> Iterator[Part]:
+        sized = [c for c in cards if c.comparisons and not c.card.process.discrete]
+        if sized:
+            yield ExpectedErrorPart(
+                {c.card.subcircuit + f" in {c.section}" * (len(self._texts) > 1): c for c in sized}
+            )
+            nominal = {c.card.subcircuit: c for c in sized if c.section == NOMINAL}
+            by_type = {name: self._mismatch[fitted.card.type] for name, fitted in nominal.items()}
+            yield MismatchPart(by_type, nominal, list(self._varying))
+
+    @cached_property
+    def _mismatch(self) -> dict[DeviceType, Pelgrom]:
+        return {
+            kind: pelgrom(
+                tuple(select(self._data.of(kind).devices, "all", "nominal", fit.plain[0].card.tnom))
+            )
+            for kind, fit in self._fits.items()
+        }
+
+    @property
+    def _varying(self) -> dict[str, tuple[float, float]]:
+        """The coefficients of each subcircuit that can draw its mismatch."""
+        known = {c.subcircuit: self._mismatch[c.type].known for c in self._nominal if takes_mismatch(c)}
+        return {name: own for name, own in known.items() if any(own)}
 
     def _qa_device(self, entry: _Entry) -> QaDevice:
         grid, label = (

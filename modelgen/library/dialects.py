@@ -13,6 +13,7 @@ from modelgen.errors import InputError
 
 _ASSIGNMENT = re.compile(r"(\w+)\s*=\s*(\{[^}]*\}|\S+)")
 _WORD = re.compile(r"\{[^}]*\}|\S+")
+_BIN = re.compile(r"\.model (\w+)\.\d+ ")
 _BSIM = {"8": "bsim3", "49": "bsim3", "14": "bsim4", "54": "bsim4"}
 """By ngspice's level."""
 _IMPLIED = {"bsim3": {"capmod": "3", "xpart": "0"}, "bsim4": {"capmod": "2", "xpart": "0"}}
@@ -94,8 +95,11 @@ def get_dialect(name: str) -> Dialect:
 def translate(text: str, dialect: Dialect) -> str:
     """A library, or the contents of one section, in another simulator's syntax."""
     lines: list[str] = []
-    preamble = dialect.preamble
+    preamble, binned = dialect.preamble, ""
     for line in re.sub(r"\n\+", " ", text).splitlines():
+        if not dialect.spice:  # Spectre has all the bins of a card between one pair of braces.
+            before, binned = binned, found[1] if (found := _BIN.match(line)) else ""
+            lines += ["}"] * (before not in ("", binned))
         if line.startswith(".lib "):
             preamble = dialect.preamble
         elif line.startswith(".subckt "):
@@ -107,6 +111,7 @@ def translate(text: str, dialect: Dialect) -> str:
         else:
             lines += _spectre(_parse(line, dialect), dialect)
     if not dialect.spice:
+        lines += ["}"] * bool(binned)
         library = "\n.lib " in f"\n{text}"
         lines = ["simulator lang=spectre", *["library modelgen"] * library, *lines]
         lines += ["endlibrary modelgen"] * library
@@ -169,7 +174,10 @@ def _spectre(statement: _Statement, dialect: Dialect) -> Iterator[str]:
         case [".model", name, "nmos" | "pmos" as kind]:
             model, statement = _bsim(statement, dialect)
             master = "bsim3v3" if model == "bsim3" else model
-            yield from _wrapped(["model", name, master, f"type={kind[0]}"], statement.values, dialect)
+            name, _, number = name.partition(".")
+            yield from [f"model {name} {master} {{"] * (number == "1")
+            start = [f"{number}:"] if number else ["model", name, master]
+            yield from _wrapped([*start, f"type={kind[0]}"], statement.values, dialect)
         case [".model", name, "d"]:
             yield from _wrapped(["model", name, "diode"], values, dialect)
         case [name, plus, minus, *value] if name[0] in _PASSIVES:

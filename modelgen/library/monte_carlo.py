@@ -1,4 +1,7 @@
-"""The Monte Carlo section: cards whose threshold and drive are drawn anew each time a circuit is loaded."""
+"""The Monte Carlo sections, whose thresholds and drives are drawn anew each time a circuit is loaded.
+
+One draws a die, for all its transistors together. The other draws each transistor's mismatch.
+"""
 
 from collections.abc import Sequence
 
@@ -6,16 +9,23 @@ from modelgen.arrays import Floats
 from modelgen.library.writer import device_text, model_values
 from modelgen.models.card import Card
 from modelgen.models.corner import drive_powers, threshold_sign
+from modelgen.models.foreign_bsim import generation_of
 from modelgen.resources import render, spice_number
 
 SECTION = "mc"
+MISMATCH_SECTION = "mismatch"
 
 
 def monte_carlo_texts(cards: Sequence[tuple[Card, Floats]]) -> list[str]:
     """The section's pieces. With each card go two rows: its threshold and ln drive for each unit draw."""
     loadings = {card.subcircuit: rows for card, rows in cards}
     draws = render("templates", "monte_carlo.lib.j2", draws=cards[0][1].shape[1], loadings=loadings)
-    return [draws, *(device_text(card, overrides=_random_values(card)) for card, _ in cards)]
+    return [draws, *(device_text(card, overrides=_random_values) for card, _ in cards)]
+
+
+def takes_mismatch(card: Card) -> bool:
+    """BSIM has an instance parameter for the threshold's shift, and modelgen's templates pass it."""
+    return bool(generation_of(card)) and card.family.definition.template_text is None
 
 
 def _random_values(card: Card) -> dict[str, str]:

@@ -1,10 +1,11 @@
 """Cards to library text. The fit simulates this same text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 
 from modelgen import __version__
 from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut, Symbol
 from modelgen.models.card import Card
 from modelgen.models.family import Family
@@ -12,6 +13,10 @@ from modelgen.models.heating import apply_heating
 from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.models.temperature import apply_vsat_law
 from modelgen.resources import render, render_own, spice_number
+
+Overrides = Mapping[str, float | str]
+
+_NARROW = 1.0001
 
 
 def model_values(card: Card, temp: float | None = None) -> dict[str, float | str]:
@@ -32,28 +37,38 @@ def _card_names(family: Family) -> list[str]:
 
 
 def device_text(
-    card: Card, temp: float | None = None, overrides: Mapping[str, float | str] | None = None
+    card: Card,
+    temp: float | None = None,
+    overrides: Overrides | Callable[[Card], Overrides] | None = None,
+    sizes: Collection[Geometry] = (),
+    mismatch: tuple[float, float] = (0.0, 0.0),
 ) -> str:
-    """One device type's subcircuit and card: for any temperature, or frozen at ``temp`` in kelvin."""
+    """One device type's subcircuit and cards: for any temperature, or frozen at ``temp`` in kelvin.
+
+    ``overrides`` replace values, alike in all bins or by a function of each bin's card. With ``sizes``, a
+    binned card is written for those alone, which ngspice loads several times faster. With ``mismatch``,
+    Pelgrom's coefficients of the threshold and the gain, each instance draws its own.
+    """
     definition = card.family.definition
-    texts = {
-        name: f"{{{value}}}" if isinstance(value, str) else spice_number(value)
-        for name, value in (model_values(card, temp) | dict(overrides or {})).items()
-    }
-    context = {
-        "card": card,
-        "temp": temp,
-        "assignments": [f"{name}={text}" for name, text in texts.items()],
-        "copies": [
-            f"{copy}={texts[name]}"
-            for copy, name in definition.copies.items()
-            if copy not in texts and name in texts
-        ],
-    }
+    models = []
+    for limits, own in _at_sizes(card, sizes) if card.bins and sizes else card.each_bin():
+        values = model_values(own, temp) | dict(overrides(own) if callable(overrides) else overrides or {})
+        texts = {name: f"{{{v}}}" if isinstance(v, str) else spice_number(v) for name, v in values.items()}
+        copies = (f"{c}={texts[n]}" for c, n in definition.copies.items() if c not in texts and n in texts)
+        assignments = [f"{name}={text}" for name, text in texts.items()]
+        models.append({"limits": limits, "assignments": assignments, "copies": list(copies)})
+    context = {"card": card, "temp": temp, "models": models, "mismatch": mismatch, **models[0]}
     if definition.template_text is None:
         is_discrete = card.process.discrete and definition.template == "device.lib.j2"
         return render("templates", "discrete.lib.j2" if is_discrete else definition.template, **context)
     return render_own(definition.template_text, definition.template, **context)
+
+
+def _at_sizes(card: Card, sizes: Collection[Geometry]) -> Iterator[tuple[dict[str, float], Card]]:
+    """A narrow bin around each size."""
+    for l, w in dict.fromkeys((size.l, size.finger) for size in sizes):
+        limits = {"lmin": l / _NARROW, "lmax": l * _NARROW, "wmin": w / _NARROW, "wmax": w * _NARROW}
+        yield limits, card.flat(l, w)
 
 
 def library_text(sections: Mapping[str, Sequence[str]], header: Sequence[str] = ()) -> str:
@@ -85,7 +100,12 @@ def _at_any_temperature(text: str, _temp: float) -> str:
     return text
 
 
-def card_dut(card: Card, dc_only: bool = False) -> Dut:
-    """The card on a bench. ``dc_only`` leaves out the charge model, which a DC sweep does not need."""
+def card_dut(card: Card, dc_only: bool = False, sizes: Collection[Geometry] = ()) -> Dut:
+    """The card on a bench. ``dc_only`` leaves out the charge model, which a DC sweep does not need.
+
+    ``sizes`` are all that the bench places, if they are known.
+    """
     overrides = card.family.definition.dc_only if dc_only else None
-    return Dut(card_symbol(card), partial(device_text, card, overrides=overrides), alterable=True)
+    text = partial(device_text, card, overrides=overrides, sizes=sizes)
+    # Setting the thousands of numbers of all the bins takes longer than loading them.
+    return Dut(card_symbol(card), text, alterable=bool(sizes) or not card.bins)

@@ -31,6 +31,8 @@ class Stage(Strict):
     """Free too, each with the length, width and area terms that the stage's devices can determine."""
     binned: list[str] = []
     """Like ``sized``, with a value of its own at each edge of the bins too."""
+    unbinned: list[str] = []
+    """Free too, unless the card gets bins: the model's own laws of size, which would only trade with them."""
     cold: list[str] = []
     """Free too in a card for a temperature below 200 K."""
     targets: list[str] = ["iv"]
@@ -83,9 +85,9 @@ class Stage(Strict):
     def fingerprint(self) -> dict[str, Any]:
         """The stage under the keys of format 1, which the names of stored checkpoints hash."""
         values = self.model_dump(
-            exclude={"card", "cold", "binned", "regularisation", "monotonic", *JOINT_KEYS}
+            exclude={"card", "cold", "binned", "unbinned", "regularisation", "monotonic", *JOINT_KEYS}
         )
-        values |= {key: names for key, names in (("cold", self.cold), ("binned", self.binned)) if names}
+        values |= {key: names for key in ("cold", "binned", "unbinned") if (names := getattr(self, key))}
         return values | {"pull": self.regularisation, "guard": self.monotonic}
 
 

@@ -15,6 +15,7 @@ from modelgen.report.iv import (
 )
 from modelgen.report.parameters import parameter_section, stage_section
 from modelgen.report.parts import part_sections
+from modelgen.report.scaling import scaling_sections
 from modelgen.results.blocks import Block, Section, Table, Text
 from modelgen.results.fit import FitRecord, FittedCard
 from modelgen.targets.iv import FIGURES, Comparison
@@ -30,8 +31,8 @@ def fit_sections(result: FitRecord) -> list[Section]:
     comparisons = [comparison for fitted in reversed(result.cards) for comparison in fitted.comparisons]
     return [
         Section("Summary", [*fit_summary(result), _definitions(result.cards), *_examples(comparisons)]),
-        *comparison_sections(comparisons),
-        *(section for part in result.parts for section in part_sections(part)),
+        *comparison_sections(comparisons, [point for fitted in result.cards for point in fitted.between]),
+        *(section for part in result.parts for section in (*scaling_sections(part), *part_sections(part))),
         parameter_section(result.cards),
         stage_section(result.cards),
         input_section(result.data, result.ngspice),

@@ -19,7 +19,7 @@ CURVE_KEY = Text(
 )
 
 _TREND_KEY = Text(
-    "Circles are measured; the dots on the lines are simulated. Vth is the gate voltage at 100 nA·W/L "
+    "Circles are measured; lines are simulated. Vth is the gate voltage at 100 nA·W/L "
     "(PMOS: 30 nA·W/L) and the lowest drain bias, and Idsat is the largest current, both at zero body bias."
 )
 _ERROR_KEY = Text("Click a size or a device to see its curves, or a heading to sort a table.")
@@ -30,8 +30,13 @@ _SHADES = [[0, "#e9f3ec"], [0.35, "#fdeeb3"], [0.7, "#f7a766"], [1, "#d9483b"]]
 _Links = Mapping[Comparison, Link]
 
 
-def comparison_sections(comparisons: Sequence[Comparison]) -> list[Section]:
-    """The sections "Errors", "Trends" and "Curves", for any mix of device types and temperatures."""
+def comparison_sections(
+    comparisons: Sequence[Comparison], between: Sequence[Comparison] = ()
+) -> list[Section]:
+    """The sections "Errors", "Trends" and "Curves", for any mix of device types and temperatures.
+
+    ``between`` are simulated sizes, which fill in the trends.
+    """
     ordered = sorted(comparisons, key=lambda c: (-c.device.geometry.finger, -c.device.geometry.l))
     links = {c: Link(c.device.label, device_section(c)) for c in ordered}
     errors, trends, curves = [], [], []
@@ -41,7 +46,8 @@ def comparison_sections(comparisons: Sequence[Comparison]) -> list[Section]:
         nominal = nominal_temperature([c.device for c in own])
         at = min(groups, key=lambda temp: abs(temp - nominal))
         errors.append(Section(name, _error_blocks(groups, at, links)))
-        plots = [*size_trends(groups[at]), *(temperature_trends(own) if len(groups) > 1 else [])]
+        dense = [c for c in between if c.device.type == kind and is_at(c.device.temp, at)]
+        plots = [*size_trends(groups[at], dense), *(temperature_trends(own) if len(groups) > 1 else [])]
         trends += [Section(name, plots, note=f"sizes at {celsius(at)}")] if plots else []
         curves += [
             Section(f"{name}, {celsius(temp)}", [links[c].target for c in group], folded=temp != at)

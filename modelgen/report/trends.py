@@ -50,9 +50,9 @@ _TEMPERATURE = _Axis(
 )
 
 
-def size_trends(comparisons: Sequence[Comparison]) -> list[Plot]:
+def size_trends(comparisons: Sequence[Comparison], between: Sequence[Comparison] = ()) -> list[Plot]:
     """Of one device type at one temperature; none against a dimension that does not vary."""
-    return [*_trends(comparisons, _LENGTH), *_trends(comparisons, _WIDTH)]
+    return [*_trends(comparisons, _LENGTH, between), *_trends(comparisons, _WIDTH, between)]
 
 
 def temperature_trends(comparisons: Sequence[Comparison]) -> list[Plot]:
@@ -66,8 +66,11 @@ def current_density(comparison: Comparison) -> tuple[float, float]:
     return comparison.idsat[0] / width, comparison.idsat[1] / width
 
 
-def _trends(comparisons: Sequence[Comparison], axis: _Axis) -> list[Plot]:
+def _trends(comparisons: Sequence[Comparison], axis: _Axis, between: Sequence[Comparison] = ()) -> list[Plot]:
     series = _series(comparisons, axis)
+    for name, members in series.items():
+        members += (c for c in between if axis.series(c.device) == name)
+        members.sort(key=lambda c: axis.value(c.device))
     x = {name: [axis.value(c.device) for c in members] for name, members in series.items()}
     vth = {name: np.array([c.vth for c in members]) for name, members in series.items()}
     idsat = {name: np.array([current_density(c) for c in members]) for name, members in series.items()}
@@ -78,8 +81,16 @@ def _trends(comparisons: Sequence[Comparison], axis: _Axis) -> list[Plot]:
         idsat = {name: 100 * pairs / pairs[-1, 0] for name, pairs in idsat.items() if pairs[-1, 0] > 0}
         label, log = f"Idsat/W (% of {axis.last})", False
     plots = [
-        Plot(f"Vth against {axis.name}", axis.label, f"{bar}Vth{bar} (V)", _traces(x, vth), axis.log),
-        Plot(f"Idsat against {axis.name}", axis.label, label, _traces(x, idsat), axis.log, log),
+        Plot(
+            f"Vth against {axis.name}",
+            axis.label,
+            f"{bar}Vth{bar} (V)",
+            _traces(x, vth, bool(between)),
+            axis.log,
+        ),
+        Plot(
+            f"Idsat against {axis.name}", axis.label, label, _traces(x, idsat, bool(between)), axis.log, log
+        ),
     ]
     return [plot for plot in plots if any(np.isfinite(trace.y).any() for trace in plot.traces)]
 
@@ -106,7 +117,7 @@ def _series(comparisons: Sequence[Comparison], axis: _Axis) -> dict[str, list[Co
     return {"all sizes": ordered} if points(ordered) > 1 else {}
 
 
-def _traces(x: Mapping[str, Sequence[float]], pairs: Mapping[str, Floats]) -> list[Trace]:
+def _traces(x: Mapping[str, Sequence[float]], pairs: Mapping[str, Floats], dense: bool) -> list[Trace]:
     """``pairs`` has a row of measured and simulated for each of a series' ``x``."""
     traces = []
     for colour, name in enumerate(x):
@@ -115,6 +126,13 @@ def _traces(x: Mapping[str, Sequence[float]], pairs: Mapping[str, Floats]) -> li
             group = {"legendgroup": colour + 1}
             traces += [
                 Trace(x[name], measured, name, "points", colour, group | {"showlegend": False}),
-                Trace(x[name], simulated, name, "both", colour, group | {"connectgaps": True}),
+                Trace(
+                    x[name],
+                    simulated,
+                    name,
+                    "line" if dense else "both",
+                    colour,
+                    group | {"connectgaps": True},
+                ),
             ]
     return traces

@@ -25,6 +25,8 @@ class FittedCard:
     comparisons: Sequence[Comparison]
     floor: float = 1e-9
     """The smallest current that counts in its error figures."""
+    between: Sequence[Comparison] = ()
+    """Vth and Idsat between the measured sizes, for the trend plots."""
 
     @property
     def card(self) -> Card:

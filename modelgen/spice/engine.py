@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ _FATAL = re.compile(
     re.IGNORECASE,
 )
 _RECOVERABLE = re.compile(r"^(warning|note|circuit:)|(gmin|source) stepping|transient op", re.IGNORECASE)
-_MODEL = re.compile(r"^\.model (\w+) .*(?:\n\+.*)*", re.MULTILINE)
-_ASSIGNMENT = re.compile(r"\b(?!(?:level|version|tnom|\w+mod|binunit)=)(\w+)=([-+.\de]+)(?=\s|$)")
+_MODEL = re.compile(r"^\.model ([\w.]+) .*(?:\n\+.*)*", re.MULTILINE)
+_ASSIGNMENT = re.compile(
+    r"\b(?!(?:level|version|tnom|\w+mod|binunit|[lw]m(?:in|ax))=)(\w+)=([-+.\de]+)(?=\s|$)"
+)
 _SUBCIRCUIT = re.compile(r"^\.subckt .*?^\.ends", re.MULTILINE | re.DOTALL)
 _COMMANDS_BETWEEN_PURGES = 1000
 _BSIM4 = re.compile(r"\blevel ?= ?['{]? ?(?!(?:[1-9]|49|53)\b)", re.IGNORECASE)
@@ -56,6 +59,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         self._commands = 0
         self._loaded: tuple[str, str] | None = None
         self._altered: dict[tuple[str, str], str] = {}
+        self._is_used: dict[str, bool] = {}
         super().__init__()
         for setting in ("num_threads=1", "no_mem_check"):
             self._command(f"set {setting}")
@@ -99,7 +103,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         try:
             if not reused:
                 self._load(job, skeleton)
-            self._alter(numbers)
+            self._alter(numbers | {(model, name): value for model, name, value in job.changes})
             tables = tuple(self._analyse(analysis) for analysis in job.analyses)
         except _Aborted as error:
             self._loaded, messages = None, self._messages()
@@ -118,7 +122,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             self._replace_circuit(_OTHER_BSIM4)
             self._command("op")
         self._replace_circuit(f"modelgen\n{job.library}\n{job.circuit}\n.end\n")
-        self._loaded, self._altered = (skeleton, job.circuit), {}
+        self._loaded, self._altered, self._is_used = (skeleton, job.circuit), {}, {}
 
     def _replace_circuit(self, text: str) -> None:
         self._command("destroy all")
@@ -131,9 +135,17 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         # A fresh circuit is altered too: the deck and altermod round the last digit differently, and a
         # result must not depend on what this worker ran before.
         for (model, name), value in numbers.items():
-            if self._altered.get((model, name)) != value:
-                self._command(f"altermod {model} {name}={value}")
+            if self._altered.get((model, name)) != value and self._is_used.get(model, True):
+                self._set(model, name, value)
         self._altered = numbers
+
+    def _set(self, model: str, name: str, value: str) -> None:
+        """ngspice drops a bin that no transistor falls in, which the first attempt to set it shows."""
+        printed = None if model in self._is_used else dict(self._printed)
+        self._command(f"altermod {model} {name}={value}")
+        if printed is not None:
+            self._is_used[model] = not any(b"no such device or model" in line for line in self._printed)
+            self._printed = self._printed if self._is_used[model] else printed
 
     def _analyse(self, analysis: Analysis) -> NDArray[Any]:
         # An aborted analysis returns 0 and leaves the previous vectors readable.
@@ -183,6 +195,7 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
         return tuple(line.decode(errors="replace").partition(" ")[2].strip() for line in self._printed)
 
 
+@lru_cache(maxsize=2)
 def _model_numbers(library: str) -> tuple[str, dict[tuple[str, str], str]]:
     """The library without the plain numbers of its top-level cards, and those numbers by card and name."""
     nested = [match.span() for match in _SUBCIRCUIT.finditer(library)]

@@ -30,6 +30,8 @@ class Job:
     timeout: float = 60.0
     fresh: bool = False
     """Load the circuit even if the worker holds it."""
+    changes: tuple[tuple[str, str, str], ...] = ()
+    """Numbers to set after those of an ``alterable`` library: the card's name, the parameter, the value."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ FIGURES = {
     "idsat": ("%", "error of the largest current at zero body bias"),
 }
 """Unit and meaning by name."""
-WEIGHTS = {"on": 1.0, "sub": 0.7, "gm": 0.25, "gds": 0.2, "idsat": 0.25}
+WEIGHTS = {"on": 1.0, "sub": 0.7, "gm": 0.25, "gds": 0.2, "idsat": 0.25, "gm_id": 0.0, "gain": 0.0}
 
 _NEEDS = {
     "on": "a current in strong inversion",
@@ -95,7 +95,12 @@ class IvTarget(Target[list[Comparison]]):
 
     @property
     def groups(self) -> list[Group]:
-        return [group for group, _ in self._grouped_rows]
+        return [group for group, _, _ in self._grouped_rows]
+
+    @property
+    def kinds(self) -> list[str]:
+        """Which of ``WEIGHTS`` each group is."""
+        return [kind for _, _, kind in self._grouped_rows]
 
     @property
     def observations(self) -> int:
@@ -104,13 +109,20 @@ class IvTarget(Target[list[Comparison]]):
     def jobs(self, dut: Dut) -> list[Job]:
         return self._bench.jobs(dut)
 
-    def residuals(self, outputs: Sequence[Output]) -> Floats:
-        rows, measured = self._rows
-        return rows.of(self._bench.currents(outputs)) - measured
+    def residuals(self, outputs: Sequence[Output], gains: Floats | None = None) -> Floats:
+        """``gains`` multiply the simulated currents, one a device."""
+        (rows, measured), currents = self._rows, self._bench.currents(outputs)
+        if gains is not None:
+            currents *= np.repeat(gains, self._points)
+        return rows.of(currents) - measured
 
     def compare(self, outputs: Sequence[Output]) -> list[Comparison]:
         pairs = zip(self._used, self._bench.curves(outputs), strict=True)
         return [_compare(device, simulated, self._floor) for device, simulated in pairs]
+
+    @cached_property
+    def _points(self) -> list[int]:
+        return [sum(len(at) for _, at in picks) for picks in self._picks]
 
     @cached_property
     def _bench(self) -> DcBench:
@@ -119,18 +131,18 @@ class IvTarget(Target[list[Comparison]]):
         )
 
     @cached_property
-    def _grouped_rows(self) -> list[tuple[Group, Rows]]:
+    def _grouped_rows(self) -> list[tuple[Group, Rows, str]]:
         weights, start, found = WEIGHTS | self._stage.weights, 0, []
         for device, picks, share in zip(self._devices, self._picks, self._shares, strict=True):
             for kind, rows in device_rows(device, picks, start, self._stage.region):
                 if weights[kind] > 0:
-                    found.append((Group(len(rows.upper), device.geometry, weights[kind] * share), rows))
+                    found.append((Group(len(rows.upper), device.geometry, weights[kind] * share), rows, kind))
             start += sum(len(at) for _, at in picks)
         return found
 
     @cached_property
     def _rows(self) -> tuple[Rows, Floats]:
-        rows = join_rows([rows for _, rows in self._grouped_rows])
+        rows = join_rows([rows for _, rows, _ in self._grouped_rows])
         return rows, rows.of(np.concatenate([curve.id for device in self._used for curve in device.curves]))
 
 
