@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import PchipInterpolator
 
 from modelgen.arrays import Floats
 from modelgen.constants import EPS_OX, EPS_SI
@@ -42,6 +45,27 @@ def is_capacitor(curve: CvCurve) -> bool:
     return {curve.high, curve.low} == {"g", "b"} and curve.geometry.ad == curve.geometry.as_ == 0
 
 
+def has_drain_bias(curve: CvCurve) -> bool:
+    """Whether it is of the gate of a transistor whose drain is not at its source."""
+    return "g" in curve.high + curve.low and float(np.abs(curve.vd).max()) > _NO_DRAIN_BIAS
+
+
+def against_body(curves: Sequence[CvCurve]) -> list[CvCurve]:
+    """Transistors' gates against the body alone: as measured, or as the whole gate less its channel."""
+    plain = [curve for curve in curves if not has_drain_bias(curve) and not is_capacitor(curve)]
+    found = [curve for curve in plain if facing(curve) == "b"]
+    for whole, channel in permutations(plain, 2):
+        if (
+            (facing(whole), facing(channel)) == ("dsb", "ds")
+            and (whole.geometry, whole.temp) == (channel.geometry, channel.temp)
+            and np.ptp(np.r_[whole.vb, channel.vb]) < _NO_DRAIN_BIAS
+        ):
+            both = whole.points(np.flatnonzero((whole.vg >= channel.vg[0]) & (whole.vg <= channel.vg[-1])))
+            rest = both.capacitance - np.interp(both.vg, channel.vg, channel.capacitance)
+            found.append(replace(both, high="g", low="b", capacitance=rest))
+    return found
+
+
 def error_scale(curve: CvCurve) -> Floats:
     """What each point's error is measured against: itself for a junction, the curve's maximum for a gate."""
     top = float(np.abs(curve.capacitance).max())
@@ -68,9 +92,37 @@ def oxide_thickness(curves: Sequence[CvCurve]) -> float | None:
     return EPS_OX * _width(longest) * longest.geometry.l / limit if limit > 0 else None
 
 
+def saturated(curve: CvCurve, vd: float) -> CvCurve | None:
+    """What a long gate would read in saturation at ``vd``, from its curve without drain bias.
+
+    Along a long channel, dx ∝ q·dV, and a rise of V acts like a fall of Vg. So the mean inversion charge is
+    ∫q²·dVg / ∫q·dVg: half of the source's in weak inversion, and two thirds of it in strong inversion.
+    None if the curve does not run from depletion to inversion.
+    """
+    if not _is_inverted(curve):
+        return None
+    gates, first = np.unique(curve.vg, return_index=True)
+    values = curve.capacitance[first]
+    off = int(np.argmin(values))
+    swing, vg = np.median(_top(curve)) - values[off], np.linspace(gates[off], gates[-1], 400)
+    if not 0 < off < len(gates) - 3 and not values[off] < 0.05 * swing:
+        return None
+    capacitance = PchipInterpolator(gates, values)(vg)
+    channel = (capacitance - values[off]) / swing
+    charge = cumulative_trapezoid(channel, vg, initial=0)
+    moments = (cumulative_trapezoid(charge**power, vg, initial=0) for power in (2, 1))
+    mean = next(moments) / np.maximum(next(moments), 1e-30)
+    capacitance -= swing * (channel - np.gradient(mean, vg))
+    at = np.flatnonzero((channel > 0.05) & (charge < vd / 2))
+    drain, body = np.full(len(at), vd), np.full(len(at), curve.vb[-1])
+    return replace(curve, vg=vg[at], vd=drain, vb=body, capacitance=capacitance[at]) if len(at) > 1 else None
+
+
 def gate_edge(curves: Sequence[CvCurve]) -> Edge | None:
     """From the shortest device whose gate was measured against source or drain with the channel off."""
     usable = [c for c in curves if facing(c) and "b" not in facing(c) and np.min(c.vg - c.vd) <= 0.05]
+    # Under a drain bias, only a drain that the meter drives shows its edge alone.
+    usable = [curve for curve in usable if curve.high == "d" or not has_drain_bias(curve)]
     if not usable:
         return None
     curve = min(usable, key=lambda c: c.geometry.l)
@@ -112,7 +164,7 @@ def _top(curve: CvCurve) -> Floats:
 
 
 def _is_inverted(curve: CvCurve) -> bool:
-    if not {"d", "s"} <= set(facing(curve)) or np.abs(curve.vd).max() > _NO_DRAIN_BIAS or curve.vg.max() <= 0:
+    if not {"d", "s"} <= set(facing(curve)) or has_drain_bias(curve) or curve.vg.max() <= 0:
         return False
     top = _top(curve)
     level = np.median(top)

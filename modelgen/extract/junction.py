@@ -21,6 +21,7 @@ _PROBE_LEAKAGE = 5e-12
 """Cables and probes leak a picoampere or so, too smoothly to show as noise."""
 _LEAST_BIAS = 0.045
 _REVERSE_WEIGHT = 0.15
+_LEAST_GATE_EDGE = 0.2
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,24 @@ def junction_size(curve: CvCurve) -> tuple[float, float] | None:
     sizes = [size for pin, size in (("d", (g.ad, g.pd)), ("s", (g.as_, g.ps))) if pin in pins]
     area, perimeter = (g.m * sum(size[k] or 0.0 for size in sizes) for k in (0, 1))
     return (area, perimeter) if area > 0 or perimeter > 0 else None
+
+
+def gate_edge_share(curve: CvCurve) -> float:
+    """How much of the perimeter lies along a gate.
+
+    0 for a bare junction, whose W and L are placeholders or its own sides.
+    """
+    g, size = curve.geometry, junction_size(curve)
+    if not size or not size[1] or np.isclose(size[0], g.m * g.w * g.l, rtol=0.01, atol=0):
+        return 0.0
+    share = g.m * g.w * (len(curve.high + curve.low) - 1) / size[1]
+    return share if _LEAST_GATE_EDGE <= share <= 1.01 else 0.0
+
+
+def tells_gate_edge(curves: Sequence[CvCurve]) -> bool:
+    """Whether junction curves have clearly different shares of gate edge, in three or more shapes."""
+    shapes = {(size, gate_edge_share(curve)) for curve in curves if (size := junction_size(curve))}
+    return len(shapes) >= 3 and bool(np.ptp([share for _, share in shapes]) >= _LEAST_GATE_EDGE)
 
 
 def reverse_bias(curve: CvCurve) -> Floats:

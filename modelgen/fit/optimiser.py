@@ -116,7 +116,9 @@ def optimise(
 ) -> Optimum:
     """Fit the parameters ``free`` of ``card``. What the data leave open stays near ``start``."""
     sizes = len({group.geometry for target in targets for group in target.groups})
-    variables = Variables(card, free, bounds or {}, start or card, regularisation, sizes)
+    card = card.updated(card.family.inherited(card.values, free))
+    start = start.updated(start.family.inherited(start.values, free)) if start else card
+    variables = Variables(card, free, bounds or {}, start, regularisation, sizes)
     objective = Objective(targets, pool, monotonicity)
     try:
         found = minimise(_OneCard(variables, objective), iterations, on_iteration)

@@ -22,6 +22,7 @@ from modelgen.targets.leakage import LeakageTarget, leaking
 from modelgen.targets.parasitics import compare_parasitics, parasitic_figures
 from modelgen.targets.pin_currents import NAMES, PinComparison, PinTarget, pin_figure
 from modelgen.targets.ring import compare_rings
+from modelgen.targets.ring_account import explain
 from modelgen.targets.sparams import compare_two_ports, rf_figures
 from modelgen.targets.spec import spec_value
 from modelgen.targets.threeport import compare_three_port, three_port_figures
@@ -124,7 +125,7 @@ def three_port_part(pool: Pool, dut: Dut, measured: ThreePort, limits: Limits = 
 
 def ring_part(pool: Pool, duts: Duts, rings: Sequence[MeasuredRing], limits: Limits = DEFAULTS) -> RingPart:
     comparisons = compare_rings(pool, duts, rings)
-    return RingPart(comparisons, checks=ring_checks(comparisons, limits))
+    return RingPart(comparisons, explain(pool, duts, comparisons), checks=ring_checks(comparisons, limits))
 
 
 def spec_part(

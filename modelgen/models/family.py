@@ -1,7 +1,7 @@
 """A model family: its parameters and their roles, its recipe, and the template of its card."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -60,6 +60,7 @@ class Definition(Strict):
     dc_only: dict[str, float] = {}
     copies: dict[str, str] = {}
     switches: dict[str, list[str]] = {}
+    inherits: dict[str, str] = {}
     heating: dict[str, str] = {}
     roles: Roles
     rf: "Definition | None" = None
@@ -112,9 +113,14 @@ class Family:
         return parse_toml(self.recipe_text, Recipe, f"the {self.name} recipe").stage
 
     def dormant(self, values: Mapping[str, float]) -> set[str]:
-        """The switches that are zero in ``values``, and the parameters that do nothing while they are."""
-        switches = self.definition.switches.items()
-        return {name for switch, names in switches if not values.get(switch) for name in (switch, *names)}
+        """What is left off the card: switches that are zero with their parameters, and inherited values."""
+        switches = dict.fromkeys(self.definition.inherits, ()) | self.definition.switches
+        return {n for switch, names in switches.items() if not values.get(switch) for n in (switch, *names)}
+
+    def inherited(self, values: Mapping[str, float], names: Collection[str]) -> dict[str, float]:
+        """What the model takes for those of ``names`` that are zero. A fit of them must start there."""
+        inherits = self.definition.inherits.items()
+        return {name: values[source] for name, source in inherits if name in names and not values[name]}
 
     def has(self, name: str) -> bool:
         """Whether that is one of its parameters or size terms."""

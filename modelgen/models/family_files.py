@@ -38,6 +38,7 @@ class _Layer(Strict):
     dc_only: dict[str, float] = {}
     copies: dict[str, str] = {}
     switches: dict[str, list[str]] = {}
+    inherits: dict[str, str] = {}
     heating: dict[str, str] = {}
     roles: dict[str, str | list[str]] = {}
 
@@ -122,7 +123,7 @@ def _find(name: str, kind: str, source: Path) -> Path:
 def _extended(base: Mapping[str, Any], layer: _Layer, source: Path, card: str = "core") -> dict[str, Any]:
     """Tables, options and roles add to the base's. A template, seeds and stages replace the base's."""
     merged = {**base, **layer.model_dump(include={"title", "seeds"}, exclude_none=True)}
-    for key in ("options", "dc_only", "copies", "switches", "heating", "roles"):
+    for key in ("options", "dc_only", "copies", "switches", "inherits", "heating", "roles"):
         merged[key] = base.get(key, {}) | getattr(layer, key)
     rows = dict(base["parameters"])
     for table in layer.tables:
@@ -166,7 +167,7 @@ def _checked(values: Mapping[str, Any], path: Path) -> Definition:
         if not _VALUE.fullmatch(str(value)):
             raise InputError(f"options.{name} = {value!r} is not a number or one word", path)
     switched = Family(path.stem, definition).dormant({})
-    heated = (*definition.heating, *definition.heating.values())
-    for name in (*definition.roles.names, *definition.copies.values(), *sorted(switched), *heated):
+    related = (*definition.inherits.values(), *definition.heating, *definition.heating.values())
+    for name in (*definition.roles.names, *definition.copies.values(), *sorted(switched), *related):
         Family(path.stem, definition).check_name(name, path)
     return definition

@@ -8,7 +8,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.parasitics import CvCurve
-from modelgen.extract.gate import is_capacitor, is_junction
+from modelgen.extract.gate import has_drain_bias, is_capacitor, is_junction
 from modelgen.extract.junction import junction_size, reverse_bias
 from modelgen.results.blocks import Block, Plot, Section, Table, Text, Trace
 from modelgen.targets.cv import CvComparison
@@ -52,6 +52,11 @@ def _cv_blocks(comparisons: Sequence[CvComparison], note: str) -> list[Block]:
 def _cv_pair(comparison: CvComparison) -> tuple[str, Floats, Floats, Floats]:
     curve = comparison.curve
     name = _celsius(curve.temp) if is_junction(curve) else f"{_pins(curve)}, {_celsius(curve.temp)}"
+    if has_drain_bias(curve):
+        held = (("Vgs", curve.vg), ("Vds", curve.vd))
+        name += "".join(
+            f", {label} = {curve.polarity.sign * v[0]:.3g} V" for label, v in held if not np.ptp(v)
+        )
     return name, _axis(curve)[1], curve.capacitance, comparison.simulated
 
 

@@ -8,7 +8,7 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.extract.gate import is_capacitor, is_junction
-from modelgen.extract.junction import junction_size
+from modelgen.extract.junction import gate_edge_share, junction_size
 from modelgen.spice.cv import CvSweep
 from modelgen.spice.dc import Sweeps
 
@@ -33,7 +33,11 @@ def cv_sweep(curve: CvCurve, channel: Geometry) -> CvSweep:
         bias = np.column_stack([np.zeros(len(across)), across - source, -source])
         geometry = replace(geometry, ad=None, as_=None, pd=None, ps=None)
     size = junction_size(curve) if is_junction(curve) else None
-    if size and size[0] > _BARE_JUNCTION * geometry.m * geometry.w * geometry.l:
+    if (
+        size
+        and not gate_edge_share(curve)
+        and size[0] > _BARE_JUNCTION * geometry.m * geometry.w * geometry.l
+    ):
         junctions = len(curve.high + curve.low) - 1
         geometry = _with_junctions(channel, size[0] / junctions, size[1] / junctions)
     return CvSweep(geometry, curve.temp, curve.high, curve.low, bias)

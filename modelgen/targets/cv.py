@@ -9,7 +9,16 @@ from modelgen.arrays import Floats, Indices
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.data.parasitics import CvCurve
-from modelgen.extract.gate import error_scale, facing, is_capacitor, is_junction
+from modelgen.extract.gate import (
+    against_body,
+    error_scale,
+    facing,
+    has_drain_bias,
+    is_capacitor,
+    is_junction,
+    saturated,
+)
+from modelgen.extract.junction import tells_gate_edge
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.models.card import Card
@@ -21,13 +30,15 @@ from modelgen.targets.base import Group, Target, rms
 from modelgen.targets.selection import at_temperature, evenly_spaced
 
 DEPLETION_WEIGHTS = {"depletion": 0.2}
+GATE_WEIGHTS = {"saturation": 0.0}
 
 _ORDINARY = 0.02
 _CAPACITOR_WEIGHT = 0.3
 """A bare capacitor lacks the implants of a transistor, so it says less about one."""
-_LONG = 200
-"""In oxide thicknesses. Much of a shorter gate's capacitance is its edges."""
-_DEPLETION_POINTS = 7
+_LONG, _MEDIUM = 200, 80
+"""In oxide thicknesses. Much of a shorter gate's capacitance is its edges. Against the body alone they do
+not count, and it is enough that the length which they take is a small part."""
+_DEPLETION_POINTS, _SATURATION_POINTS = 7, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +92,8 @@ class CvTarget(Target[list[CvComparison]]):
 
 
 def build_gates(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
-    return _build([curve for curve in data.capacitances if not is_junction(curve)], stage, data, card)
+    measured = _build([curve for curve in data.capacitances if not is_junction(curve)], stage, data, card)
+    return [*measured, *_saturation_by_theory(stage, data, card)]
 
 
 def build_junctions(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
@@ -95,26 +107,69 @@ def build_widths(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
     return _build(curves, stage, data, card) if widths and max(widths) >= 2 * min(widths) else []
 
 
-def build_depletion(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
-    """A few points of a long gate below threshold, for the DC stages.
+def build_biased(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
+    """All the gate curves, if some have a drain bias."""
+    return build_gates(stage, data, card) if any(map(has_drain_bias, data.capacitances)) else []
 
-    The body effect sets the depletion charge and the flat-band voltage too. Currents alone leave those
-    open, and no capacitance parameter can mend them afterwards.
+
+def build_gate_edges(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
+    """All the junction curves, if they tell the gate's edge from the others."""
+    curves = [curve for curve in data.capacitances if is_junction(curve)]
+    return _build(curves, stage, data, card) if tells_gate_edge(curves) else []
+
+
+def build_depletion(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
+    """For the DC stages: the few points that DC parameters set, and no capacitance parameter can mend.
+
+    The body effect sets the depletion charge and the flat-band voltage too, and the bulk charge effect sets
+    the gate's charge in saturation. Currents alone leave those open.
     """
-    curves = [
-        curve
-        for curve in data.capacitances
-        if at_temperature(curve.temp, stage, card.tnom)
-        and "b" in facing(curve)
-        and curve.geometry.l >= _LONG * card.process.tox
-        and curve.vg.min() < 0
+    process = card.process
+    curves = [c for c in data.capacitances if at_temperature(c.temp, stage, card.tnom)]
+    long = [c for c in curves if c.geometry.l >= _LONG * process.tox and facing(c)]
+    long.sort(key=lambda c: (not is_capacitor(c), c.geometry.l), reverse=True)
+    groups = [
+        [(c, _depleted(c)) for c in long if "b" in facing(c)],
+        [(c, _saturated(c, process.vdd)) for c in long if facing(c) in ("dsb", "b")],
     ]
-    if not curves:
-        return []
-    curve = max(curves, key=lambda c: (not is_capacitor(c), c.geometry.l))
-    below = np.flatnonzero(curve.vg <= min(curve.vg[np.argmin(curve.capacitance)], 0))
-    picks = [(curve, below[evenly_spaced(len(below), _DEPLETION_POINTS)])]
+    if stage.devices in ("all", "wide"):  # Only these stages can give a shorter gate values of its own.
+        body = sorted(against_body(curves), key=lambda c: c.geometry.l)
+        groups.append([(c, _depleted(c)) for c in body if _MEDIUM <= c.geometry.l / process.tox < _LONG])
+    firsts = (
+        next(((c, at) for c, at in group if len(at) and c.capacitance.max() > 0), None) for group in groups
+    )
+    picks = [(curve, at[evenly_spaced(len(at), _DEPLETION_POINTS)]) for curve, at in filter(None, firsts)]
     importance = (DEPLETION_WEIGHTS | stage.weights)["depletion"]
+    return [
+        CvTarget([pick], card_symbol(card), host_channel(data), importance / len(picks)) for pick in picks
+    ]
+
+
+def _depleted(curve: CvCurve) -> Indices:
+    below = curve.vg <= min(curve.vg[np.argmin(curve.capacitance)], 0)
+    return np.flatnonzero(below & (curve.vg.min() < 0))
+
+
+def _saturated(curve: CvCurve, vdd: float) -> Indices:
+    """Far enough above any usual threshold that the onset of the charge does not matter."""
+    return np.flatnonzero((curve.vg >= 0.6 * vdd) & (curve.vd >= 0.8 * curve.vg))
+
+
+def _saturation_by_theory(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
+    """The longest gate in saturation, unless a drain bias was measured.
+
+    BSIM keeps two thirds of the channel's charge in saturation even in moderate inversion, where little more
+    than half is left. A card fitted only without drain bias has too much Cgg where amplifiers work.
+    """
+    importance = (GATE_WEIGHTS | stage.weights)["saturation"]
+    if not importance or any(map(has_drain_bias, data.capacitances)):
+        return []
+    long = [c for c in data.capacitances if c.geometry.l >= _LONG * card.process.tox]
+    found = (saturated(c, card.process.vdd / 2) for c in long if at_temperature(c.temp, stage, card.tnom))
+    curve = max(filter(None, found), key=lambda c: (c.geometry.l, len(facing(c))), default=None)
+    if curve is None:
+        return []
+    picks = [(curve, evenly_spaced(len(curve.vg), _SATURATION_POINTS))]
     return [CvTarget(picks, card_symbol(card), host_channel(data), importance)]
 
 

@@ -52,10 +52,10 @@ def cv_curves(mdm: Mdm, polarity: Polarity, geometry: Geometry, temp: float) -> 
             if np.abs(values).max() > _LARGEST_CAPACITANCE:
                 cause = f"{name} = {np.abs(values).max():g} F is not credible; MDM holds farads"
                 raise InputError(cause, mdm.path, block.line)
+            # Under a drain bias, the capacitance depends on which side the meter drives.
+            sides = (low, high) if np.any(vd) and high == "g" and _gate_is_low(mdm, name) else (high, low)
             curves.append(
-                CvCurve(
-                    polarity, geometry, temp, high, low, vg[order], vd[order], vb[order], values, mdm.path
-                )
+                CvCurve(polarity, geometry, temp, *sides, vg[order], vd[order], vb[order], values, mdm.path)
             )
     return curves
 
@@ -90,7 +90,7 @@ def parasitic_notices(mdm: Mdm) -> list[str]:
 
 
 def _groups(mdm: Mdm, name: str) -> tuple[str, str]:
-    """The pins on each side of the meter. The gate, or else the body, comes first: reciprocity allows it.
+    """The pins on each side of the meter. The gate, or else the body, comes first.
 
     The header has room for one pin a side, so pins that were joined show only in a comment such as
     "G-High, S/D+B-Low", or in a name such as ``cg_sdb``.
@@ -98,24 +98,43 @@ def _groups(mdm: Mdm, name: str) -> tuple[str, str]:
     high, low = (word.lower() for word in mdm.outputs[name][1:3])
     if "g" not in (high, low):
         return ("b", high if low == "b" else low) if "b" in (high, low) else ("d", "s")
-    comment = mdm.values.get("COMMENT", "").lower()
-    stated = [re.search(rf"\b([gdsb](?:[/+][gdsb])*)[- ]{side}\b", comment) for side in ("high", "low")]
     named = re.fullmatch(r"c_?([gdsb]+)_([gdsb]+)|cg([dsb]{2,3})", name)
-    joined = "".join(m[1] for m in stated if m) if all(stated) else named[0] if named else ""
+    joined = "".join(_stated_sides(mdm)) or (named[0] if named else "")
     joined = {"cgg": "dsb", "cgc": "ds"}.get(name, joined) + high + low
     return "g", "".join(pin for pin in "dsb" if pin in joined)
 
 
+def _stated_sides(mdm: Mdm) -> list[str]:
+    """The high and the low side as the comment gives them; nothing unless it gives both."""
+    comment = mdm.values.get("COMMENT", "").lower()
+    stated = [re.search(rf"\b([gdsb](?:[/+][gdsb])*)[- ]{side}\b", comment) for side in ("high", "low")]
+    return [match[1] for match in stated if match] if all(stated) else []
+
+
+def _gate_is_low(mdm: Mdm, name: str) -> bool:
+    return "g" in (_stated_sides(mdm) or mdm.outputs[name][1:3])[1].lower()
+
+
 def _potentials(mdm: Mdm, block: Block, groups: tuple[str, ...]) -> dict[str, Floats]:
-    """Each pin's voltage. A source between two pins grounds the second, and joined pins move together."""
+    """Each pin's voltage. A source between two pins grounds the second.
+
+    Joined pins move together, unless the sources show that they were joined for the signal alone.
+    """
     size = block.size
     pins = {pin: np.zeros(size) for pin in _PINS}
     spans = {name: span for name in mdm.inputs if (span := _span(mdm, name))[0]}
     present = [name for name in spans if name in (*block.fixed, *block.texts, *block.columns)]
     grounded = {spans[name][0]: block.values(name, mdm.path) for name in present if not spans[name][1]}
-    for name in sorted(present, key=lambda name: (name in block.columns, name)):
+    driven = {spans[name][0] for name in present}
+    swept = {spans[name][0] for name in present if np.ptp(block.values(name, mdm.path))}
+    gate_held_on = "g" not in swept and np.any(grounded.get("g", 0.0))
+    for name in sorted(present, key=lambda name: (spans[name][0] in swept, name)):
         pin, reference = spans[name]
-        for joined in next((group for group in groups if pin in group), pin):
+        group = next((group for group in groups if pin in group), pin)
+        if pin not in swept or gate_held_on:
+            # Moving all the other pins at once would only shift the gate's sweep.
+            group = pin if group == "dsb" else pin + "".join(set(group) - driven)
+        for joined in group:
             pins[joined] = block.values(name, mdm.path) + grounded.get(reference, 0.0)
     return pins
 

@@ -23,7 +23,7 @@ from modelgen.readers.tables.readings import usable_readings
 from modelgen.readers.tables.sheets import Sheet
 from modelgen.readers.tables.table import Table, find_tables
 
-_PINS = {"cgg": "dsb", "cgc": "ds", "cgb": "b", "cgs": "s", "cgd": "d"}
+_PINS = {"cgg": "dsb", "cgc": "ds", "cgb": "b", "cgs": "s", "cgd": "d", "cdg": "d"}
 """What was joined to face the gate."""
 _KEITHLEY = ("ab", "gb", "ba", "bg", "ac", "gs", "gd")
 _BIAS = ("voltage", "volt", "bias", "vbias", "dc bias", "dc voltage", "vdc", "dcv", "u", "vsweep", "vapp")
@@ -47,7 +47,7 @@ _SHARED = (
 _CAPACITANCES = (
     Column("cgg", "F", ("cg", "cgsdb", "cgdsb", "gate capacitance"), required=False),
     Column("cgc", "F", ("cgsd", "cgds", "cgch"), required=False),
-    *(Column(name, "F", required=False) for name in ("cgb", "cgs", "cgd")),
+    *(Column(name, "F", required=False) for name in ("cgb", "cgs", "cgd", "cdg")),
     Column("cj", "F", ("cdb", "cbd", "csb", "cbs", "junction capacitance"), required=False),
     Column(
         "c", "F", ("cp", "cap", "capacitance", "cdata", "cm", *(f"cp {p}" for p in _KEITHLEY)), required=False
@@ -223,6 +223,8 @@ def _polarity(table: Table, metadata: Metadata, kind: str) -> Polarity:
 
 def _gate(sweep: _Sweep, kind: str, swept: str, held: Mapping[str, float], notices: list[str]) -> CvCurve:
     table, metadata, sign = sweep.table, sweep.metadata, sweep.polarity.sign
+    if swept in ("vd", "vds", "vsd") and kind in _PINS and {"vg", "vgs", "vsg"} & held.keys():
+        return _against_drain(sweep, kind, swept, held)
     if swept not in ("v", "vg", "vgs", "vsg"):
         raise NoMeasurementError(f"is a capacitance against {swept}, which is not fitted", table.sheet.path)
     source = held.get("vs", 0.0)
@@ -247,13 +249,31 @@ def _gate(sweep: _Sweep, kind: str, swept: str, held: Mapping[str, float], notic
     if (area := metadata.number("ad")) and low == "b" and metadata.origin.get("w", "--w") == "--w":
         metadata = Metadata.of(metadata.origin["ad"], dict.fromkeys("wl", math.sqrt(area))).over(metadata)
     geometry = metadata.geometry(table.sheet.path)
-    vd, vb = (
-        np.full(len(vg), sign * held.get(f"v{pin}s", held.get(f"v{pin}", source) - source) + 0.0)
-        for pin in "db"
-    )
+    vd, vb = (np.full(len(vg), sign * _from_source(held, pin) + 0.0) for pin in "db")
     if low == "b":
         geometry = replace(geometry, ad=None, pd=None) if area else geometry
-    return CvCurve(sweep.polarity, geometry, 0.0, "g", low, vg, vd, vb, values, table.sheet.path)
+    sides = _biased_sides(kind or shape) if vd.any() else ("g", low)
+    return CvCurve(sweep.polarity, geometry, 0.0, *sides, vg, vd, vb, values, table.sheet.path)
+
+
+def _against_drain(sweep: _Sweep, kind: str, swept: str, held: Mapping[str, float]) -> CvCurve:
+    sign, path = sweep.polarity.sign, sweep.table.sheet.path
+    vd = sign * (-sweep.voltage if swept == "vsd" else sweep.voltage - held.get("vs", 0.0) * (swept == "vd"))
+    vg, vb = (np.full(len(vd), sign * _from_source(held, pin) + 0.0) for pin in "gb")
+    geometry, values = sweep.metadata.geometry(path), sweep.values[np.argsort(vd)]
+    return CvCurve(
+        sweep.polarity, geometry, 0.0, *_biased_sides(kind), vg, np.sort(vd) + 0.0, vb, values, path
+    )
+
+
+def _from_source(held: Mapping[str, float], pin: str) -> float:
+    source = held.get("vs", 0.0)
+    return held.get(f"v{pin}s", -held.get(f"vs{pin}", source - held.get(f"v{pin}", source)))
+
+
+def _biased_sides(kind: str) -> tuple[str, str]:
+    """The side that is driven, and the side that is read. Cgd is −dQg/dVd, and Cdg is −dQd/dVg."""
+    return ("g", _PINS[kind]) if kind in ("cgg", "cdg") else (_PINS[kind], "g")
 
 
 def _shape(vg: Floats, capacitance: Floats) -> str:
@@ -283,6 +303,8 @@ def _junction(sweep: _Sweep, kind: str, notices: list[str]) -> CvCurve | DiodeCu
         raise InputError(f"gives no junction area and perimeter{doubt}; {remedy}", path)
     stand_in = Metadata.of("default", {"w": 1e-6, "l": 1e-6, "ad": sizes[0], "pd": sizes[1]})
     geometry: Geometry = stand_in.over(Metadata.of("default", {"m": metadata.number("m")})).geometry(path)
+    if {"w", "l"} <= metadata.values.keys() and metadata.origin["w"] != "--w":  # A transistor's junction.
+        geometry = replace(metadata.geometry(path), ad=sizes[0], pd=sizes[1])
     forward = np.sign(sweep.values[-1] - sweep.values[0]) if kind == "cj" else _forward(sweep, notices)
     order = slice(None, None, -1 if forward < 0 else 1)
     voltage, values = ((forward or 1) * sweep.voltage + 0.0)[order], sweep.values[order]
