@@ -166,6 +166,7 @@ class JointFitter:
     def _member(self, stage: Stage, kind: DeviceType, anchor: Card, bounds: Bounds) -> Member:
         cards, data = self._cards(kind), self.data.of(kind)
         free, specs = self._free(stage, cards[0]), self._specs(stage, kind)
+        anchor, *cards = (c.updated(c.family.inherited(c.values, free)) for c in (anchor, *cards))
         curves = list(curve_targets(stage, data, cards))
         objectives = []
         for k, targets in curves:

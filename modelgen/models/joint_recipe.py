@@ -8,7 +8,7 @@ from modelgen.models.family import Family
 from modelgen.models.recipe import Recipe, Stage
 from modelgen.readers.settings import parse_toml
 
-_CHARGE_TARGETS = {"cv", "cv_widths", "cj"}
+_CHARGE_TARGETS = {"cv", "cv_widths", "cv_biased", "cj", "cj_gate_edge"}
 
 
 def joint_text(family: Family) -> str:

@@ -30,11 +30,19 @@ class Trimmed:
     aim: str = "rings"
 
     @property
+    def _comparable(self) -> list[tuple[Card, Card]]:
+        """Where a parameter got a value of its own, the card before has the one that it inherited."""
+        return [
+            (old.updated(old.family.inherited(old.values, [n for n, v in new.values.items() if v])), new)
+            for old, new in self.cards
+        ]
+
+    @property
     def moved(self) -> list[tuple[Card, str, float, float]]:
         """Each parameter that changed noticeably: its card, its name, and its values before and after."""
         return [
             (new, name, old.values[name], new.values[name])
-            for old, new in self.cards
+            for old, new in self._comparable
             for name, p in new.parameters.items()
             if abs(new.values[name] - old.values[name])
             > _NOTICEABLE * (p.scale or (p.ratio - 1) * old.values[name] / 2)
@@ -44,7 +52,7 @@ class Trimmed:
     def factors(self) -> dict[str, float]:
         """On each kind of capacitance, as a mean over the cards. The channel's comes from its onset."""
         found: dict[str, list[float]] = {"gate edge": [], "junction": [], "channel": []}
-        for old, new in (pair for pair in self.cards if pair[0] != pair[1]):
+        for old, new in (pair for pair in self._comparable if pair[0] != pair[1]):
             roles, before, after = old.family.roles, old.values, new.values
             if edge := sum(before[name] for name in roles.gate_edge):
                 found["gate edge"].append(sum(after[name] for name in roles.gate_edge) / edge)

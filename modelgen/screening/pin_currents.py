@@ -97,7 +97,11 @@ def pin_currents(devices: Sequence[Device], pin: Pin) -> list[PinCurrent]:
 
 def shows_tunnelling(devices: Sequence[Device], pin: Pin) -> bool:
     """Whether the process tunnels from the gate, to anywhere ("g") or to the body ("b")."""
-    return _is_usual(devices, pin, lambda g: g.m * g.w * g.l, lambda own: pin == "g" or own.shows_tunnelling)
+    if pin == "g":
+        return _is_usual(devices, pin, _area, lambda _: True)
+    # Far less goes to the body. In an oxide that is known to tunnel, the largest size is witness enough.
+    count = 1 if shows_tunnelling(devices, "g") else _LARGEST
+    return _is_usual(devices, pin, _area, lambda own: own.shows_tunnelling, count)
 
 
 def shows_ionisation(devices: Sequence[Device]) -> bool:
@@ -109,10 +113,15 @@ def _is_usual(
     pin: Pin,
     size: Callable[[Geometry], float],
     shows: Callable[[PinCurrent], bool],
+    count: int = _LARGEST,
 ) -> bool:
     """Whether half of the largest sizes show it. One damaged device says nothing of the process."""
     measured = [d for d in devices if any((c.ig if pin == "g" else c.ib) is not None for c in d.curves)]
-    top = sorted({size(device.geometry) for device in measured})[-_LARGEST:]
+    top = sorted({size(device.geometry) for device in measured})[-count:]
     large = [device for device in measured if size(device.geometry) >= max(top[0], top[-1] / _SPAN)]
     showing = {(own.device.geometry, own.device.site) for own in pin_currents(large, pin) if shows(own)}
     return 2 * len(showing) >= len({(device.geometry, device.site) for device in large}) > 0
+
+
+def _area(size: Geometry) -> float:
+    return size.m * size.w * size.l
