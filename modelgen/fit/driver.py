@@ -135,8 +135,8 @@ def _fit_plain(fitter: Fitter, plan: Plan, data: Dataset, notices: list[str]) ->
     if plan.bins not in (None, counts):
         notices.append(
             f"{title} has {counts[0]} x {counts[1]} bins, and not those asked for: bins take "
-            f"{FEWEST_SIZES} sizes or more, "
-            "a gap between sizes for each edge, a stage with 'binned', and no size term fixed or bounded"
+            f"{FEWEST_SIZES} sizes or more, a gap between sizes for each edge, a stage with 'binned', and no "
+            "size term fixed or bounded"
         )
     if plan.vsat_law and not fit.laws and len(fits) == 1:
         single = all(is_at(temp, start.tnom) for temp in data.temperatures)

@@ -214,9 +214,8 @@ class JointFitter:
                 if (ratio := objective.error(after) / objective.error(before)) > _WORSE:
                     self.conflicts.append(
                         f"The {'rings' if 'ring' in stage.targets else 'specs'} contradict the curves of "
-                        f"{member.cards[index].subcircuit}: the stage {stage.name!r} raised its "
-                        "error against "
-                        f"them by {100 * (ratio - 1):.0f} %"
+                        f"{member.cards[index].subcircuit}: the stage {stage.name!r} raised its error "
+                        f"against them by {100 * (ratio - 1):.0f} %"
                     )
 
 

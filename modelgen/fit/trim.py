@@ -67,8 +67,13 @@ def with_wire(row: MeasuredRing, load: float) -> MeasuredRing:
     return replace(row, ring=replace(row.ring, load=max(row.ring.load + load, 0.0))) if load else row
 
 
-def ring_duts(cards: Sequence[Card], rows: Sequence[MeasuredRing]) -> dict[DeviceType, Dut]:
-    """The plain devices for these rings. Of cards for several temperatures, a ring gets the nearest."""
+def ring_duts(
+    cards: Sequence[Card], rows: Sequence[MeasuredRing], all_bins: bool = False
+) -> dict[DeviceType, Dut]:
+    """The plain devices for these rings. Of cards for several temperatures, a ring gets the nearest.
+
+    Without ``all_bins``, a binned card is written for the rings' sizes alone, which is several times faster.
+    """
 
     def text(duts: Sequence[tuple[float, Dut]], temp: float) -> str:
         return min(duts, key=lambda item: abs(item[0] - temp))[1].library(temp)
@@ -76,6 +81,7 @@ def ring_duts(cards: Sequence[Card], rows: Sequence[MeasuredRing]) -> dict[Devic
     found = {}
     for kind in {kind for row in rows for kind in row.types}:
         plain = (card for card in cards if card.type == kind and not card.family.is_rf)
-        duts = [(card.tnom, card_dut(card)) for card in plain]
+        sizes = [size for row in rows if kind in row.types for size in row.ring.sizes(kind.polarity)]
+        duts = [(card.tnom, card_dut(card, sizes=() if all_bins else sizes)) for card in plain]
         found[kind] = replace(duts[0][1], library=partial(text, duts))
     return found

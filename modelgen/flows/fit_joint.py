@@ -95,7 +95,7 @@ def _ring_trim(
     rows = [with_wire(c.measured, wire) for c in before]
     after = _compared(pool, fitter.fits, rows) if changed else before
     cards = [fit.card for kind in types for fit in fitter.fits[kind]]
-    account = explain(pool, ring_duts(cards, rows), after)
+    account = explain(pool, ring_duts(cards, rows, all_bins=True), after)
     aims = ["rings"] * any(fitted) + ["specs"] * bool(fitter.data.specs)
     return RingTrim(
         before, after, fitted, Trimmed(pairs, wire, " and ".join(aims)) if changed else None, account

@@ -11,7 +11,7 @@ from modelgen.report.laws import law_section
 from modelgen.report.pin_currents import pin_section
 from modelgen.report.qa import outcome_flag, qa_section
 from modelgen.report.rf import comparison_section, law_blocks, velocity_plot
-from modelgen.report.rings import ring_plots, ring_table
+from modelgen.report.rings import ring_section
 from modelgen.results.blocks import Block, Section, Table, Text
 from modelgen.results.capacitances import CapacitancePart
 from modelgen.results.conversion import BetweenPart
@@ -46,11 +46,8 @@ def part_sections(part: Part) -> list[Section]:
             return [_rf_section(own, part.deembedding) for own in part.devices]
         case ThreePortPart() | RefinementPart():
             return [Section("Three-port admittances", [*lead, *_three_port_blocks(part)])]
-        case RingPart():
-            table = ring_table(part.comparisons, "Predicted rings")
-            return [Section("Ring oscillators", [*lead, table, *ring_plots(part.comparisons)])]
-        case TrimPart():
-            return [Section("Ring oscillators", [*lead, *_trim_tables(part), *ring_plots(part.after)])]
+        case RingPart() | TrimPart():
+            return [ring_section(part)]
         case SpecPart():
             return [_spec_section(part.results)]
         case QaPart():
@@ -79,15 +76,6 @@ def _three_port_blocks(part: ThreePortPart | RefinementPart) -> Iterator[Block]:
         ]
         yield Table(["parameter", "seed", "fitted", "unit"], rows, "Taken straight from the matrix")
     yield from threeport_comparison.comparison_sections(list(steps.values())[-1])
-
-
-def _trim_tables(part: TrimPart) -> Iterator[Table]:
-    trimmed = any(trim.trimmed for trim in part.trims)
-    for caption, rows in (("Fitted rings", part.rows(True)), ("Predicted rings", part.rows(False))):
-        if rows:
-            yield ring_table(
-                [after for _, after in rows], caption, [before.error for before, _ in rows if trimmed]
-            )
 
 
 def _spec_section(results: Sequence[SpecResult]) -> Section:

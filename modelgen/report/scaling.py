@@ -12,18 +12,16 @@ from modelgen.results.parts import Part
 from modelgen.results.scaling import ExpectedErrorPart, MismatchPart
 
 _LEFT_OUT = Text(
-    "Each size is left out of the fit in turn, at all its temperatures, and predicted from the "
-    "others. That is "
-    "worked out on the fit's linear model. A size at the end of the range is then extrapolated, so one "
-    "between measured sizes usually does better than the mean. A measured device's error includes "
-    "its mismatch."
+    "Each size is left out of the fit in turn, at all its temperatures, and predicted from the others. That "
+    "is worked out on the fit's linear model. A size at the end of the range is then extrapolated, so one "
+    "between measured sizes usually does better than the mean. A measured device's error includes its "
+    "mismatch."
 )
 _MISMATCH = Text(
-    "The difference between two equal devices has the deviation A/√(W·L). A comes from how the "
-    "thresholds and "
-    "gains scatter about a smooth dependence on size, so it also takes in whatever else differs "
-    "from one test "
-    "structure to the next. Where it is determined, each device has an offset that the card does not follow."
+    "The difference between two equal devices has the deviation A/√(W·L). A comes from how the thresholds "
+    "and gains scatter about a smooth dependence on size, so it also takes in whatever else differs from one "
+    "test structure to the next. Where it is determined, each device has an offset that the card does not "
+    "follow."
 )
 
 

@@ -25,7 +25,7 @@ from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.models.temperature import vsat_at
 from modelgen.report.page import write_page
-from modelgen.report.rings import ring_section
+from modelgen.report.parts import part_sections
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.ring import simulate_rings
 from modelgen.targets.ring import compare_rings
@@ -117,7 +117,7 @@ def test_a_ring_that_contradicts_the_currents_is_reported_and_wins_only_if_it_is
         return
     assert fits[0].plain[0].card.values["kp"] == pytest.approx(SIMPLE[0].values["kp"], rel=0.01)
     assert "contradict the other data" in part.contradictions[0]
-    write_page(tmp_path / "r.html", "", [ring_section(part)])
+    write_page(tmp_path / "r.html", "", part_sections(part))
     assert "Why the rings disagree" in (tmp_path / "r.html").read_text()
 
 
