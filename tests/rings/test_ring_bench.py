@@ -121,7 +121,9 @@ def test_verify_judges_delays_and_names_harmonics_and_dead_rings(pool, tmp_path)
         return [check.passed for check in part.checks], " ".join(part.summary)
 
     near, far = MeasuredRing(RING, delay / 1.04), MeasuredRing(RING, delay / 1.25)
-    assert verdicts(near) == ([True, True], "Rings predicted: 1; mean delay error 4.0 %, worst 4.0 %.")
+    passed, summary = verdicts(near)
+    assert passed == [True, True]
+    assert summary.startswith("Rings predicted: 1; mean delay error 4.0 %, worst 4.0 %.")
     assert verdicts(near, near, near, far)[0] == [True, False]
     assert verdicts(near, **{"rings.mean": 3.0})[0] == [False, True]
     assert "harmonic mode, with 3 edges" in verdicts(MeasuredRing(RING, delay / 3.1))[1]

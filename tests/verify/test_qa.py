@@ -24,7 +24,7 @@ from modelgen.verify.qa.curves import VG, Swept, _slope_step, curve_findings
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.layout import finger_findings, ft_findings, gate_resistance_findings
 from modelgen.verify.qa.rules import RULES, judge
-from modelgen.verify.qa.run import channel_of, examine
+from modelgen.verify.qa.run import examine
 from modelgen.verify.qa.sections import corner_findings, random_findings
 from modelgen.verify.qa.symmetry import symmetry_findings
 from modelgen.verify.qa.trends import trend_findings
@@ -187,7 +187,7 @@ def test_gate_tunnelling_in_a_long_device_is_not_taken_for_the_channel(pool, tmp
     grid = Grid(1.1, (20e-6, 20e-6), (5e-6, 5e-6), (300.0, 300.0))
     at_the_pin, in_the_channel = (
         [v.worst.rule for v in judge("QA", curve_findings(pool, dut, grid), {}) if v.failures]
-        for dut in (leaky, channel_of(leaky))
+        for dut in (leaky, leaky.channel)
     )
     assert "monotonic_vg" in at_the_pin
     assert in_the_channel == []

@@ -81,16 +81,11 @@ def examine(pool: Pool, device: QaDevice, limits: Mapping[str, float | None] | N
     return [verdict.written(partial(_netlist, device)) for verdict in verdicts]
 
 
-def channel_of(dut: Dut) -> Dut:
-    """Gate current leaves through the drain too, and in a long device rivals the channel's."""
-    return replace(dut, library=lambda temp: without_tunnelling(dut.library(temp)))
-
-
 def _groups(
     pool: Pool, device: QaDevice, limits: Mapping[str, float | None]
 ) -> dict[str, Callable[[], Iterator[Finding]]]:
-    dut, channel, grid, drawn = device.dut, channel_of(device.dut), device.grid, device.drawn
-    corners = {name: channel_of(own) for name, own in device.corners.items()}
+    dut, channel, grid, drawn = device.dut, device.dut.channel, device.grid, device.drawn
+    corners = {name: own.channel for name, own in device.corners.items()}
     groups: dict[str, Callable[[], Iterator[Finding]]] = {
         "I-V": partial(curve_findings, pool, channel, grid, limits),
         "symmetry": partial(symmetry_findings, pool, dut, grid),
