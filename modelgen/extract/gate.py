@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -48,22 +47,6 @@ def is_capacitor(curve: CvCurve) -> bool:
 def has_drain_bias(curve: CvCurve) -> bool:
     """Whether it is of the gate of a transistor whose drain is not at its source."""
     return "g" in curve.high + curve.low and float(np.abs(curve.vd).max()) > _NO_DRAIN_BIAS
-
-
-def against_body(curves: Sequence[CvCurve]) -> list[CvCurve]:
-    """Transistors' gates against the body alone: as measured, or as the whole gate less its channel."""
-    plain = [curve for curve in curves if not has_drain_bias(curve) and not is_capacitor(curve)]
-    found = [curve for curve in plain if facing(curve) == "b"]
-    for whole, channel in permutations(plain, 2):
-        if (
-            (facing(whole), facing(channel)) == ("dsb", "ds")
-            and (whole.geometry, whole.temp) == (channel.geometry, channel.temp)
-            and np.ptp(np.r_[whole.vb, channel.vb]) < _NO_DRAIN_BIAS
-        ):
-            both = whole.points(np.flatnonzero((whole.vg >= channel.vg[0]) & (whole.vg <= channel.vg[-1])))
-            rest = both.capacitance - np.interp(both.vg, channel.vg, channel.capacitance)
-            found.append(replace(both, high="g", low="b", capacitance=rest))
-    return found
 
 
 def error_scale(curve: CvCurve) -> Floats:

@@ -18,7 +18,7 @@ from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
 from modelgen.models.recipe import Stage
-from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws
+from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws, linear_bounds
 from modelgen.spice.dc import Sweeps
 from modelgen.spice.pool import Pool
 from modelgen.targets.kinds import build_targets
@@ -111,10 +111,12 @@ class Fitter:
             free = free_parameters(stage, data, replace(fit.card, vsat_law=law), self.constraints.fix)
             return any(name in free for name in LAW_PARAMETERS[law])
 
-        if has_vsat_laws(fit.card) and all(map(frees, LAW_PARAMETERS)) and not (stage.binned and fit.laws):
-            hottest = max(data.temperatures, default=fit.card.tnom)
+        hottest, has_laws = max(data.temperatures, default=fit.card.tnom), has_vsat_laws(fit.card)
+        if has_laws and all(map(frees, LAW_PARAMETERS)) and not (stage.binned and fit.laws):
             return fit_both_laws(solve, stage, fit, hottest, self.constraints.fix, self.vsat_law)
-        fit = solve(stage, fit, {})
+        is_linear = has_laws and fit.card.vsat_law == "linear" and frees("linear")
+        bounds = linear_bounds(fit.card, hottest) if is_linear else {}
+        fit = solve(stage, fit, bounds)
         if stage.monotonic and stage.temperatures == "nominal" and has_wide_swing(fit.card):
             sweeps: list[Sweeps] = []
             again = stage.changed(

@@ -20,8 +20,10 @@ from modelgen.models.parameters import SIZE_PREFIXES
 from modelgen.resources import spice_number
 
 LAW_PARAMETERS: Mapping[VsatLaw, tuple[str, ...]] = {"linear": ("at",), "exponential": ("bt", "vsatfloor")}
-_HEADROOM = 0.8
-"""The linear law may take at most this much of vsat at the hottest temperature."""
+_HEADROOM = 0.7
+"""The linear law may take at most this much of the least vsat, a little beyond the hottest temperature."""
+_BEYOND, _LEAST_VSAT = 1.05, 0.85
+"""Factors on that temperature, and on that vsat while the two are fitted together."""
 
 
 def has_vsat_laws(card: Card) -> bool:
@@ -55,10 +57,13 @@ def apply_vsat_law(card: Card, temp: float | None) -> Mapping[str, float | str]:
 
 
 def linear_bounds(card: Card, hottest: float) -> dict[str, tuple[float, float]]:
-    """Bounds on ``at`` that keep the velocity of every size positive up to ``hottest``."""
-    low, high = card.parameters["at"].bounds
-    excess = hottest / card.tnom - 1
-    return {"at": (low, min(high, _HEADROOM * min(_velocities(card)) / excess) if excess > 0 else high)}
+    """Bounds that keep the velocity positive up to ``hottest``, also in sizes too long to show it."""
+    (low, high), (slowest, fastest) = card.parameters["at"].bounds, card.parameters["vsat"].bounds
+    excess, least = _BEYOND * hottest / card.tnom - 1, min(_velocities(card))
+    return {
+        "at": (low, min(high, _HEADROOM * least / excess) if excess > 0 else high),
+        "vsat": (max(slowest, _LEAST_VSAT * least), fastest),
+    }
 
 
 def exponential_like(card: Card) -> Card:

@@ -10,7 +10,6 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Geometry
 from modelgen.data.parasitics import CvCurve
 from modelgen.extract.gate import (
-    against_body,
     error_scale,
     facing,
     has_drain_bias,
@@ -35,9 +34,9 @@ GATE_WEIGHTS = {"saturation": 0.0}
 _ORDINARY = 0.02
 _CAPACITOR_WEIGHT = 0.3
 """A bare capacitor lacks the implants of a transistor, so it says less about one."""
-_LONG, _MEDIUM = 200, 80
-"""In oxide thicknesses. Much of a shorter gate's capacitance is its edges. Against the body alone they do
-not count, and it is enough that the length which they take is a small part."""
+_LONG = 200
+"""In oxide thicknesses. Much of a shorter gate's capacitance is its edges, and in a DC stage it would bend
+the threshold at a length where no current holds it."""
 _DEPLETION_POINTS, _SATURATION_POINTS = 7, 10
 
 
@@ -132,9 +131,6 @@ def build_depletion(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
         [(c, _depleted(c)) for c in long if "b" in facing(c)],
         [(c, _saturated(c, process.vdd)) for c in long if facing(c) in ("dsb", "b")],
     ]
-    if stage.devices in ("all", "wide"):  # Only these stages can give a shorter gate values of its own.
-        body = sorted(against_body(curves), key=lambda c: c.geometry.l)
-        groups.append([(c, _depleted(c)) for c in body if _MEDIUM <= c.geometry.l / process.tox < _LONG])
     firsts = (
         next(((c, at) for c, at in group if len(at) and c.capacitance.max() > 0), None) for group in groups
     )
