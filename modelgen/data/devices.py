@@ -204,6 +204,8 @@ class Device(OfType):
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where ``w``, ``l``, ``m`` and ``temp`` came from: "header", "file name", "project" and so on."""
     flavour: str = ""
+    weight: float = 1.0
+    """A factor on its share in a fit."""
 
     @property
     def files(self) -> tuple[Path, ...]:

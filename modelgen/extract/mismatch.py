@@ -64,8 +64,12 @@ class Pelgrom:
         return threshold, gain
 
     def sigmas(self, size: Geometry) -> tuple[float, float]:
-        """Of one device's threshold in V, and of the logarithm of its gain."""
-        return self.known[0] * _per_size(size), self.known[1] * _per_size(size)
+        """Of one device's threshold in V, and of the logarithm of its gain, at the intervals' lower ends.
+
+        So much is surely mismatch. A card that also gives up the doubtful rest predicts other sizes worse.
+        """
+        threshold, gain = (own.low if own and own.determined else 0.0 for own in (self.threshold, self.gain))
+        return threshold * _per_size(size), gain * _per_size(size)
 
 
 @lru_cache(maxsize=2)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
-from modelgen.fit.shapes import LEAST_CURRENT, shape_violations
+from modelgen.fit.shapes import LEAST_CURRENT, sweep_violations
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.metrics.conditions import LINEAR_VD
@@ -48,7 +48,7 @@ class Monotonicity:
         symbol: Symbol | None = None,
         along: Collection[Along] = ("size", "bias"),
     ) -> None:
-        """The shape of the gate ``sweeps`` is kept sound too; see ``shapes``."""
+        """The shape of ``sweeps`` is kept sound too; see ``shapes``."""
         chains = [(temp, chain) for temp in temps for kind in along for chain in _CHAINS[kind](card)]
         places: dict[tuple[Geometry, float], list[_Bias]] = {}
         for temp, chain in chains:
@@ -64,7 +64,7 @@ class Monotonicity:
         runs = [identity[[column[geometry, temp, bias] for geometry, bias in c]] for temp, c in chains]
         self._falls = _GAIN * sparse.vstack([run[:-1] - run[1:] for run in runs], format="csr")
         ends = len(column) + np.cumsum([0, *(len(sweep.curves[0]) for sweep in sweeps)])
-        self._sweeps = [slice(start, end) for start, end in pairwise(ends)]
+        self._sweeps = [(slice(*span), s.curves[0]) for span, s in zip(pairwise(ends), sweeps, strict=True)]
         self._floor = np.full(ends[-1], LEAST_CURRENT)
         self._floor[: len(column)] = [_NEGLIGIBLE * geometry.squares for geometry, _, _ in column]
         simulated = [*(Sweeps(*place, [np.array(biases)]) for place, biases in places.items()), *sweeps]
@@ -83,8 +83,8 @@ class Monotonicity:
         falls = self._falls @ levels
         broken = np.flatnonzero(falls > 1e-4)
         values, slopes = [*falls[broken]], [self._falls[broken].toarray()]
-        for sweep in self._sweeps:
-            for value, slope in shape_violations(levels[sweep]):
+        for sweep, biases in self._sweeps:
+            for value, slope in sweep_violations(biases, levels[sweep]):
                 values.append(value)
                 slopes.append(np.pad(slope, (sweep.start, len(levels) - sweep.stop))[None])
         return np.array(values), np.vstack(slopes)

@@ -1,8 +1,9 @@
-"""Dips in gm and gm/Id, which a card with a wide swing easily gets at its threshold.
+"""Curves of the wrong shape: dips in gm and gm/Id, and currents that stop rising.
 
 In the cold, and under a thick oxide, the swing is far above kT/q. BSIM's current then steepens again while
-it is still in moderate inversion, unless its parameters are chosen against that. Such a card is swept finely
-after its fit, and is fitted further with a penalty on the sweeps that have a dip.
+it is still in moderate inversion, unless its parameters are chosen against that. And a binned card can go
+wrong at any size, not only at the corners that ``monotonicity`` watches. So a card is swept after its fit,
+and is fitted further with a penalty on the sweeps that are wrong.
 """
 
 import math
@@ -32,6 +33,10 @@ _DIP_GAIN = 4.0
 _LEAST_RISE = 0.001
 """Of the current, on the last step of a sweep."""
 _RISE_GAIN = 60.0
+_DRAIN_STEPS = 12
+_LEAST_GDS, _NOTABLE_GDS = 5e-4, 5e-5
+"""gds/Id in 1/V: what the penalty asks of a drain sweep, and what makes a sweep need it."""
+_GDS_GAIN = 150.0
 _MOST_SWEEPS = 8
 
 
@@ -39,15 +44,20 @@ def has_wide_swing(card: Card) -> bool:
     return card.tnom < CRYOGENIC or card.process.tox > _THICK_OXIDE
 
 
-def misshapen_sweeps(pool: Pool, card: Card, sizes: Sequence[Geometry]) -> list[Sweeps]:
-    """The worst gate sweeps in and around the range of ``sizes``; none if the card is sound."""
+def misshapen_sweeps(
+    pool: Pool, card: Card, sizes: Sequence[Geometry], temps: Sequence[float] = ()
+) -> list[Sweeps]:
+    """The worst sweeps in and around the range of ``sizes``; none if the card is sound."""
     process = card.process
     gates = np.linspace(0, _MARGIN * (process.vgmax - process.depletion), _GATE_STEPS) + process.depletion
-    biases = [bias(vd, gates, vb) for vd in (LINEAR_VD, _MARGIN * process.vdd) for vb in (0, -process.vdd)]
+    drains, bodies = _MARGIN * process.vdd * np.linspace(0.3, 1, _DRAIN_STEPS), (0, -process.vdd)
+    biases = [bias(vd, gates, vb) for vd in (LINEAR_VD, drains[-1]) for vb in bodies]
+    biases += [bias(drains, np.quantile(gates, share), vb) for share in (0.2, 0.4, 0.7) for vb in bodies]
     widths, lengths = _spread([s.finger for s in sizes], 3), _spread([s.l for s in sizes], 7)
-    places = [Sweeps(Geometry(w, l), card.tnom, biases) for w, l in product(widths, lengths)]
+    grid = [Geometry(w, l) for w, l in product(widths, lengths)]
+    places = [Sweeps(size, temp, biases) for temp in temps or [card.tnom] for size in grid]
     bench = DcBench(card_symbol(card), places)
-    outputs = pool.run(bench.jobs(card_dut(card, dc_only=True).channel))
+    outputs = pool.run(bench.jobs(card_dut(card, True, grid).channel))
     if not all(isinstance(output, Output) for output in outputs):
         return []  # Model QA will say so.
     found = []
@@ -56,11 +66,37 @@ def misshapen_sweeps(pool: Pool, card: Card, sizes: Sequence[Geometry]) -> list[
     ):
         for curve, current in zip(biases, currents, strict=True):
             levels = np.log(np.hypot(current, LEAST_CURRENT))
-            worst = max((value for value, _ in shape_violations(levels)), default=0.0)
-            if worst > _DIP_GAIN * (_NOTABLE_DIP - _HARMLESS_DIP):
+            if _is_misshapen(curve, levels):
+                worst = max(value for value, _ in sweep_violations(curve, levels))
                 found.append((worst, Sweeps(place.geometry, place.temp, [curve])))
     found.sort(key=lambda pair: -pair[0])
     return [sweep for _, sweep in found[:: math.ceil(len(found) / _MOST_SWEEPS) or 1]]
+
+
+def sweep_violations(biases: Floats, levels: Floats) -> Iterator[tuple[float, Floats]]:
+    """As ``shape_violations``, of a sweep of the gate or of the drain."""
+    if not np.ptp(biases[:, 0]):
+        yield from shape_violations(levels)
+        return
+    slopes = _resolved_slopes(biases[:, 0], levels)
+    for slope, lack in zip(slopes, _LEAST_GDS - slopes @ levels, strict=True):
+        if lack > 0:
+            yield _GDS_GAIN * lack, -_GDS_GAIN * slope
+
+
+def _is_misshapen(biases: Floats, levels: Floats) -> bool:
+    if np.ptp(biases[:, 0]):
+        return bool(np.any(_resolved_slopes(biases[:, 0], levels) @ levels < _NOTABLE_GDS))
+    values = [value for value, _ in shape_violations(levels)]
+    return bool(values) and (
+        max(values) > _DIP_GAIN * (_NOTABLE_DIP - _HARMLESS_DIP) or levels[-1] < levels[-2]
+    )
+
+
+def _resolved_slopes(drains: Floats, levels: Floats) -> Floats:
+    """The rows that turn log currents into gds/Id, for each step that the solver resolves."""
+    slopes = np.diff(np.eye(len(levels)), axis=0) / np.diff(drains)[:, None]
+    return np.asarray(slopes[levels[1:] > math.log(50 * _RESOLVED)])
 
 
 def shape_violations(levels: Floats) -> Iterator[tuple[float, Floats]]:

@@ -1,10 +1,13 @@
 """Running a recipe: each stage frees what its data can determine, and hands its card to the next."""
 
+import math
+import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
 from modelgen.data.dataset import Dataset
+from modelgen.data.devices import Device
 from modelgen.fit.checkpoints import Checkpoints
 from modelgen.fit.constraints import Constraints
 from modelgen.fit.coverage import coverage
@@ -14,6 +17,7 @@ from modelgen.fit.optimiser import Estimate, optimise
 from modelgen.fit.outcome import CardFit, StageRecord
 from modelgen.fit.shapes import has_wide_swing, misshapen_sweeps
 from modelgen.fit.sizes.stage import FEWEST_SIZES, SizeStage
+from modelgen.library.writer import card_dut
 from modelgen.metrics.conditions import CRYOGENIC
 from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
@@ -21,12 +25,16 @@ from modelgen.models.recipe import Stage
 from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws, linear_bounds
 from modelgen.spice.dc import Sweeps
 from modelgen.spice.pool import Pool
+from modelgen.targets.iv import compare, error_floor
 from modelgen.targets.kinds import build_targets
 from modelgen.targets.selection import select
 
 Progress = Callable[[str, int, int, float], None]
 """Called with a stage's title, its iteration, its most iterations, and the cost."""
 
+_MENDING_ITERATIONS = 3
+_GOOD_FIT, _TEMPERATURE_ERROR = 1.0, 3.0
+"""An ``on`` error in %, and how many times the nominal error another temperature may have at full weight."""
 _BEYOND = 0.05
 """How far the monotonicity penalty looks past the measured temperatures, as a fraction of kelvin."""
 _SHAPE_ROUNDS, _SHAPE_ITERATIONS = 3, 10
@@ -116,17 +124,18 @@ class Fitter:
             return fit_both_laws(solve, stage, fit, hottest, self.constraints.fix, self.vsat_law)
         is_linear = has_laws and fit.card.vsat_law == "linear" and frees("linear")
         bounds = linear_bounds(fit.card, hottest) if is_linear else {}
-        fit = solve(stage, fit, bounds)
-        if stage.monotonic and stage.temperatures == "nominal" and has_wide_swing(fit.card):
-            sweeps: list[Sweeps] = []
-            again = stage.changed(
-                name=f"{stage.name}, shape", iterations=min(stage.iterations, _SHAPE_ITERATIONS)
-            )
-            for _ in range(_SHAPE_ROUNDS if fit.stages[-1].iterations else 0):
-                if not (found := misshapen_sweeps(self.pool, fit.card, [d.geometry for d in data.devices])):
+        if stage.binned and stage.temperatures == "all":
+            data = _discounted(self.pool, data, fit.card)
+        fit, sweeps = solve(stage, fit, bounds), list[Sweeps]()
+        if fit.stages[-1].iterations and _settles_shape(stage, data, fit.card):
+            most = _SHAPE_ITERATIONS if has_wide_swing(fit.card) else _MENDING_ITERATIONS
+            again = stage.changed(name=f"{stage.name}, shape", iterations=min(stage.iterations, most))
+            sizes, temps = [d.geometry for d in data.devices], _ordered_temperatures(stage, data, fit.card)
+            for _ in range(_SHAPE_ROUNDS):
+                if not (found := misshapen_sweeps(self.pool, fit.card, sizes, temps)):
                     break
                 sweeps += found
-                fit = solve(again, fit, {}, sweeps)
+                fit = solve(again, fit, bounds, sweeps)
         return fit
 
     def _spans_sizes(self, stage: Stage, data: Dataset, fit: CardFit) -> bool:
@@ -176,6 +185,34 @@ def _repeats(stage: Stage, data: Dataset, fit: CardFit, free: Collection[str]) -
     """Whether a stage over all temperatures has only the nominal one, which earlier stages have fitted."""
     others = select(data.devices, "all", "others", fit.card.tnom)
     return stage.temperatures == "all" and not others and {*free} <= {*fit.estimates, *stage.unbinned}
+
+
+def _settles_shape(stage: Stage, data: Dataset, card: Card) -> bool:
+    """Whether the card is swept after the stage, and mended: after the last that moves its whole shape."""
+    is_nominal = stage.temperatures == "nominal"
+    is_last = (
+        not select(data.devices, "all", "others", card.tnom) if is_nominal else stage.temperatures == "all"
+    )
+    return stage.monotonic and ((is_nominal and has_wide_swing(card)) or (is_last and bool(stage.binned)))
+
+
+def _discounted(pool: Pool, data: Dataset, card: Card) -> Dataset:
+    """With less weight on the hot and cold devices that the temperature terms could not follow.
+
+    A stage over all temperatures would otherwise spread their errors over the nominal one.
+    """
+    if not (others := select(data.devices, "all", "others", card.tnom)):
+        return data
+    dut = card_dut(card, True, [device.geometry for device in data.devices])
+    errors = {c.device: c.figures["on"] for c in compare(pool, dut, data.devices, error_floor(data.devices))}
+    nominal = {d.geometry: on for d, on in errors.items() if d not in others and math.isfinite(on)}
+    usual = max(statistics.median(nominal.values()) if nominal else math.inf, _GOOD_FIT)
+
+    def weighted(device: Device) -> Device:
+        allowed = _TEMPERATURE_ERROR * max(usual, nominal.get(device.geometry, 0.0))
+        return replace(device, weight=allowed / errors[device]) if errors[device] > allowed else device
+
+    return replace(data, devices=tuple(weighted(d) if d in others else d for d in data.devices))
 
 
 def _ordered_temperatures(stage: Stage, data: Dataset, card: Card) -> list[float]:

@@ -83,7 +83,7 @@ def device_weights(devices: Sequence[Device], tox: float = 0.0) -> Floats:
     areas = np.array([d.geometry.m * d.geometry.w * d.geometry.l for d in devices])
     confidence = 1 / np.sqrt(1 + (_MISMATCH_SIDE * tox) ** 2 / areas)
     shares: Floats = confidence / np.sqrt(counts) / np.sum(confidence / counts)
-    return shares
+    return shares * [device.weight for device in devices]
 
 
 def _in_region(curve: Curve, stage: Stage, vdd: float, least_vg: float) -> Mask:

@@ -22,6 +22,7 @@ class Kind:
 KINDS = {
     "iv": Kind(iv.build, iv.WEIGHTS),
     "gidl": Kind(leakage.build),
+    "drain_junction": Kind(leakage.build_junctions),
     "ig": Kind(partial(pin_currents.build, "g")),
     "ib": Kind(partial(pin_currents.build, "b")),
     "cv": Kind(cv.build_gates, cv.GATE_WEIGHTS),

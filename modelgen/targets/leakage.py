@@ -1,4 +1,4 @@
-"""Gate-induced drain leakage as a target."""
+"""The drain current of a channel that is off, as a target: gate-induced leakage, and the junction's."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,10 +9,12 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device
+from modelgen.extract.junction import reverse_points
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
+from modelgen.screening.junction_leakage import junction_leaks
 from modelgen.screening.noise import drain_leakage
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Job, Output
@@ -24,7 +26,7 @@ _ORDINARY = 0.5
 
 
 class LeakageTarget(Target[Figure]):
-    """The points at which the drain current rises again as the gate turns further off; see ``leaking``."""
+    """Some points of each device, by logarithmic error; see ``leaking`` and ``drain_junctions``."""
 
     dc_only = True
 
@@ -65,6 +67,16 @@ def leaking(devices: Iterable[Device]) -> list[Device]:
         if curves := tuple(curve.points(at) for curve, at in picks if len(at)):
             found.append(replace(device, curves=curves))
     return found
+
+
+def drain_junctions(data: Dataset) -> list[Device]:
+    """The points that show the junction's reverse current, unless diodes were measured for that."""
+    return [] if any(reverse_points(diode).any() for diode in data.diodes) else junction_leaks(data.devices)
+
+
+def build_junctions(stage: Stage, data: Dataset, card: Card) -> list[LeakageTarget]:
+    devices = select(drain_junctions(data), stage.devices, stage.temperatures, card.tnom)
+    return [LeakageTarget(devices, card_symbol(card))] if devices else []
 
 
 def build(stage: Stage, data: Dataset, card: Card) -> list[LeakageTarget]:

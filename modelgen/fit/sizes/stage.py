@@ -73,7 +73,7 @@ class SizeStage:
             if len(self._layouts) > 1:
                 search.run(math.ceil(_UNBINNED_SHARE * iterations))
                 self._choose_bins(search)
-            if self._is_whole:
+            if self._is_whole and not self.sweeps:
                 search.run((iterations - search.iterations + 1) // 2)
                 search.strength, _ = self._best_strength(_validation(search), search.strength)
             search.run(iterations - search.iterations)
@@ -106,7 +106,8 @@ class SizeStage:
     def _order_benches(self) -> Iterator[Bench]:
         """Apart, so that only the one whose order is broken needs a Jacobian."""
         for temp, along in product(self.ordered_temperatures, get_args(Along)):
-            symbol, sweeps = OwnCards.of(self.fit.card), self.sweeps if along == "bias" else ()
+            symbol = OwnCards.of(self.fit.card)
+            sweeps = [sweep for sweep in self.sweeps if along == "bias" and sweep.temp == temp]
             yield Bench(Monotonicity(self.fit.card, [temp], sweeps, symbol, [along]), symbol.placed)
 
     def _freedom(self, with_laws: bool) -> Freedom:
