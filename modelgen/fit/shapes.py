@@ -101,7 +101,8 @@ def _resolved_slopes(drains: Floats, levels: Floats) -> Floats:
 
 def shape_violations(levels: Floats) -> Iterator[tuple[float, Floats]]:
     """Residuals of one gate sweep's log currents, each with its derivatives by them."""
-    kept = np.flatnonzero(levels > math.log(_RESOLVED))
+    # Before the lowest point, the current is leakage that the gate induces.
+    kept = np.flatnonzero((levels > math.log(_RESOLVED)) & (np.arange(len(levels)) >= np.argmin(levels)))
     if len(kept) < 4:
         return
     steps = np.diff(np.eye(len(levels))[kept], axis=0)
