@@ -10,7 +10,10 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from modelgen.constants import ZERO_CELSIUS
 from modelgen.errors import InputError
 
-_IN_ASCII = str.maketrans({"µ": "u", "°": "", "²": "^2", "Ω": "ohm", "−": "-", "×": "x", "±": "+-"})
+_IN_ASCII = str.maketrans(
+    {"µ": "u", "°": "", "²": "^2", "Ω": "ohm", "−": "-", "×": "x", "±": "+-"}
+    | {"·": "*", "β": "beta", "Δ": "d"}
+)
 
 
 def resource_dir(kind: Literal["templates", "netlists", "reference"]) -> Path:

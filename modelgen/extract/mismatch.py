@@ -33,6 +33,8 @@ _HEIGHTS = np.geomspace(1e-3, 1.5, 12)
 _READING_ERROR = {"threshold": 3e-4, "gain": 1.5e-3}
 _EVIDENCE = 6.0
 """The logarithm of how much more likely than zero a coefficient must be, to count as determined."""
+_SURE = 0.75
+"""Of the lower end of the interval, which also holds whatever of the trend is too rough for the surface."""
 _OVERDRIVE = 0.5
 """Where the gain is read, as a share of the way from the highest threshold to the highest gate voltage."""
 
@@ -64,12 +66,12 @@ class Pelgrom:
         return threshold, gain
 
     def sigmas(self, size: Geometry) -> tuple[float, float]:
-        """Of one device's threshold in V, and of the logarithm of its gain, at the intervals' lower ends.
+        """The mismatch that one device surely has: of its threshold in V, and of the logarithm of its gain.
 
-        So much is surely mismatch. A card that also gives up the doubtful rest predicts other sizes worse.
+        A card that gives up the doubtful rest as well predicts other sizes worse.
         """
         threshold, gain = (own.low if own and own.determined else 0.0 for own in (self.threshold, self.gain))
-        return threshold * _per_size(size), gain * _per_size(size)
+        return _SURE * threshold * _per_size(size), _SURE * gain * _per_size(size)
 
 
 @lru_cache(maxsize=2)
