@@ -6,8 +6,11 @@ import numpy as np
 
 from modelgen.arrays import Floats
 
-_BEYOND = 1.5
-"""A size this many times the largest measured one is as good as infinite."""
+_BEYOND = math.e
+"""A size this many times the largest measured one stands for an infinite one.
+
+The last bin is a line in 1/size. Drawn as a tangent to a trend in ln size, it ends at that size's value.
+"""
 
 
 def size_covariances(sizes: Floats, least: float, most: float) -> Floats:

@@ -13,7 +13,7 @@ from modelgen.models.card import Card
 Size = tuple[float, float]
 """Length, and the width of a finger."""
 
-_COUNTS = ((1, 1), (3, 2), (6, 5))
+_COUNTS = ((1, 1), (3, 2), (6, 7))
 _DISTINCT = 1.05
 _WIDE_GAP = 2.2
 _MEASURED_EDGE = 2.0
