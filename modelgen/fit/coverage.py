@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,11 @@ _DISTINCT_SIZES = 1.05
 
 def coverage(devices: Sequence[Device], tnom: float) -> dict[Coverage, int]:
     """How many distinct values of each quantity the usable points have."""
+    return dict(_coverage(tuple(devices), tnom))
+
+
+@lru_cache(maxsize=8)  # Every stage asks, most of them of the same devices.
+def _coverage(devices: tuple[Device, ...], tnom: float) -> dict[Coverage, int]:
     curves = [(device, curve) for device in devices for curve in device.curves]
     conducting = [curve.bias[curve.valid] for _, curve in curves]
     bias = np.concatenate(conducting) if conducting else np.empty((0, 3))
