@@ -26,6 +26,7 @@ LawChoice = Literal["auto", "linear", "exponential"]
 _OXIDES = (3e-10, 2e-6)
 _SUPPLIES = (0.1, 1000)
 _BINS = range(1, 9)
+_QUICK_BINS = 4, 3
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def make_request(
         given.over(stated),
         vsat_law=None if law == "auto" else law,
         cards=cards,
-        bins=bins and (bins[0], bins[1]),
+        bins=(bins[0], bins[1]) if bins else _QUICK_BINS if effort == "quick" else None,
     )
     files = path_list(filter(None, [recipe, None if family.built_in else model]))
     return Request(common, stated_oxides(paths, tox), supplies, start, start_names, files)

@@ -15,9 +15,9 @@ JOINT_KEYS = ("quantities", "lengths", "wire", "reach", "if_unmet")
 """What only a joint stage has."""
 
 Effort = Literal["quick", "normal", "thorough"]
-_EFFORTS = {"quick": (0.35, 0.6), "normal": (1.0, 1.0), "thorough": (2.5, 1.6)}
+_EFFORTS = {"quick": (0.2, 0.2), "normal": (1.0, 1.0), "thorough": (2.5, 1.6)}
 """Factors on the iterations and the points of every stage."""
-_FEWEST_ITERATIONS, _FEWEST_POINTS = 3, 20
+_FEWEST_ITERATIONS, _FEWEST_POINTS = 3, 12
 
 
 class Stage(Strict):

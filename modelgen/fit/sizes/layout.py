@@ -34,6 +34,11 @@ def layouts(card: Card, measured: Sequence[Size], counts: tuple[int, int] | None
     return [Bins(*pair) for pair in dict.fromkeys(axes)]
 
 
+def is_coarse(counts: tuple[int, int] | None) -> bool:
+    """Whether these are fewer bins than the data might have chosen."""
+    return counts is not None and math.prod(counts) < math.prod(_COUNTS[-1])
+
+
 def candidates(measured: Sequence[Size]) -> list[Size]:
     """Sizes within the measured range that have not been measured."""
     lengths, widths = (_with_middles(_distinct(own)) for own in zip(*measured, strict=True))

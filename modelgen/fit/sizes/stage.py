@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 from modelgen.data.dataset import Dataset
 from modelgen.data.devices import Device, Geometry
 from modelgen.errors import SimulatorError
-from modelgen.extract.mismatch import pelgrom
+from modelgen.extract.mismatch import Pelgrom, pelgrom
 from modelgen.fit.monotonicity import Along, Monotonicity
 from modelgen.fit.outcome import CardFit, Scaling, StageRecord
 from modelgen.fit.sizes.devices import Bench, OwnCards, iv_benches
-from modelgen.fit.sizes.layout import candidates, layouts, single_bin
+from modelgen.fit.sizes.layout import candidates, is_coarse, layouts, single_bin
 from modelgen.fit.sizes.problem import Problem
 from modelgen.fit.sizes.search import Search
 from modelgen.fit.sizes.surfaces import Freedom, Surfaces
@@ -114,7 +114,9 @@ class SizeStage:
         """``with_laws``, the stage's ``unbinned`` parameters are free."""
         free = [name for name in self.free if with_laws or name not in self.stage.unbinned]
         nominal = select(self.data.devices, "all", "nominal", self.fit.card.tnom)
-        return Freedom(free, self.stage.binned, self.bounds, self.start, pelgrom(tuple(nominal)))
+        # The devices' offsets would also take up what too few bins cannot follow, and the card would miss it.
+        mismatch = Pelgrom() if is_coarse(self.counts) else pelgrom(tuple(nominal))
+        return Freedom(free, self.stage.binned, self.bounds, self.start, mismatch)
 
     def _search(self, order: Sequence[Bench]) -> Search:
         known, problem = self.fit.scaling, Problem(self._measured, order, self.pool)
