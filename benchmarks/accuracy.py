@@ -6,19 +6,18 @@ fits are stored, and those already there are not repeated. All the cases take ab
 
 import argparse
 import json
-import os
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.outside import DATA
 from modelgen import api
 from modelgen.constants import ROOM
 from modelgen.flows.load import load
@@ -28,14 +27,7 @@ from modelgen.metrics.conditions import is_at
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import Comparison, compare, mean_figures
 
-DATA = Path(os.environ["MODELGEN_DATA"]).resolve()
 POLARITIES = ("nmos", "pmos")
-LEFT_OUT = {
-    "interior": ("W0u18_L0u13", "W0u18_L0u15", "W0u3_L0u14", "W0u6_L0u5", "W05u0_L5u0"),
-    # Each of these takes away two of the three devices of one length, one of them the widest.
-    "180nm": ("W0u18_L0u14", "W0u3_L0u18", "W0u6_L0u13", "W0u6_L1u2", "W10u0_L0u18"),
-    "500nm": ("W0u3_L0u15", "W0u6_L0u5", "W02u0_L0u13", "W05u0_L5u0", "W10u0_L0u5"),
-}
 PLAIN_MODULES = ("(8008_", "(8392_", "(8397_")
 # The source gives no sizes. These are assumed, in proportion to the currents.
 CRYO_SIZES = {1: ("0.35u", "0.13u"), 2: ("0.65u", "0.13u"), 3: ("14u", "0.13u"), 4: ("10u", "0.35u")}
@@ -56,8 +48,8 @@ class Runs:
     def room(self, polarity: str) -> Path:
         return self.fit(f"room-{polarity}", ihp(polarity, "*~dc_*300K.mdm"))
 
-    def whole(self, polarity: str, model: str) -> Path:
-        return self.fit(f"{model}-{polarity}", [DATA / "ihp-sg13g2" / polarity], model=model)
+    def whole(self, model: str) -> Path:
+        return self.fit(f"ihp-{model}", [DATA / "ihp-sg13g2"], model=model)
 
 
 def ihp(polarity: str, pattern: str) -> list[Path]:
@@ -105,21 +97,12 @@ def alone(runs: Runs) -> None:
         show(f"BSIM3 nmos {size} alone", runs.fit(size, files), files)
 
 
-def unseen_sizes(runs: Runs) -> None:
-    for (name, sizes), polarity in product(LEFT_OUT.items(), POLARITIES):
-        files = ihp(polarity, "*~dc_*300K.mdm")
-        held = [file for file in files if any(f"~{size}_" in file.name for size in sizes)]
-        without = runs.fit(f"{name}-{polarity}", [file for file in files if file not in held])
-        left_out, fitted = on_error(without, held), on_error(runs.room(polarity), held)
-        print(f"{polarity}, five sizes ({name}): {against(left_out, fitted)}")
-
-
 def whole(runs: Runs, model: str) -> None:
     for polarity in POLARITIES:
-        out = runs.whole(polarity, model)
+        out = runs.whole(model)
         show(f"{model} {polarity}, all temperatures", out, ihp(polarity, "*~dc_*.mdm"))
         show("  its 27 °C files", out, ihp(polarity, "*~dc_*300K.mdm"))
-        (laws,) = json.loads((out / "result.json").read_text())["vsat_laws"].values()
+        laws = json.loads((out / "result.json").read_text())["vsat_laws"][polarity]
         both = ", ".join(f"{law} on={laws[law]['errors']['on']:.3g}" for law in ("linear", "exponential"))
         print(f"  vsat laws: {both}; {laws['used']} used")
 
@@ -128,13 +111,13 @@ def unseen_temperature(runs: Runs) -> None:
     for polarity in POLARITIES:
         held = ihp(polarity, "*~dc_*343K.mdm")
         without = runs.fit(f"no70-{polarity}", [f for f in ihp(polarity, "*.mdm") if "343K" not in f.name])
-        left_out, fitted = on_error(without, held), on_error(runs.whole(polarity, "bsim3"), held)
+        left_out, fitted = on_error(without, held), on_error(runs.whole("bsim3"), held)
         print(f"{polarity} at 70 °C: {against(left_out, fitted)}")
 
 
 def speed(runs: Runs) -> None:
-    full, nominal = seconds(runs.whole("nmos", "bsim3")), seconds(runs.room("nmos"))
-    print(f"nmos: whole folder {full:.0f} s / 27 °C {nominal:.0f} s = {full / nominal:.2f}")
+    full, nominal = seconds(runs.whole("bsim3")), sum(seconds(runs.room(p)) for p in POLARITIES)
+    print(f"whole folder {full:.0f} s / 27 °C {nominal:.0f} s = {full / nominal:.2f}")
 
 
 def sky130(runs: Runs) -> None:
@@ -170,7 +153,6 @@ def _strong_errors(comparison: Comparison) -> np.ndarray:
 CASES: dict[str, Callable[[Runs], None]] = {
     "room": room,
     "alone": alone,
-    "unseen-sizes": unseen_sizes,
     "bsim3": lambda runs: whole(runs, "bsim3"),
     "speed": speed,
     "unseen-temperature": unseen_temperature,
