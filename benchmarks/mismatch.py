@@ -72,9 +72,8 @@ def interval(polarity: str) -> bool:
             own = [getattr(one, name) for one in found]
             inside, known = sum(c.low <= true <= c.high for c in own), sum(c.determined for c in own)
             print(f"{polarity} {name}, {repeats} of each size: determined in {known} of {len(own)} dies")
-            met &= judged(
-                f"  inside in {inside}; off the claimed share", abs(inside / len(own) - CONFIDENCE), 0.1
-            )
+            off = round(abs(inside / len(own) - CONFIDENCE), 9)
+            met &= judged(f"  inside in {inside}; off the claimed share by", off, 0.1)
     return met
 
 

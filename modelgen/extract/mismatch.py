@@ -35,6 +35,7 @@ _EVIDENCE = 6.0
 """The logarithm of how much more likely than zero a coefficient must be, to count as determined."""
 _SURE = 0.75
 """Of the lower end of the interval, which also holds whatever of the trend is too rough for the surface."""
+_LEAST_SEEN = 0.5
 _OVERDRIVE = 0.5
 """Where the gain is read, as a share of the way from the highest threshold to the highest gate voltage."""
 
@@ -47,7 +48,7 @@ class Coefficient:
     low: float
     high: float
     determined: bool
-    """Whether the data rule out a coefficient of zero. If not, only ``high`` says something."""
+    """Whether the data rule out a coefficient of zero. If not, ``low`` is zero."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Pelgrom:
 
         A card that gives up the doubtful rest as well predicts other sizes worse.
         """
-        threshold, gain = (own.low if own and own.determined else 0.0 for own in (self.threshold, self.gain))
+        threshold, gain = (own.low if own else 0.0 for own in (self.threshold, self.gain))
         return _SURE * threshold * _per_size(size), _SURE * gain * _per_size(size)
 
 
@@ -88,9 +89,17 @@ def pelgrom(devices: tuple[Device, ...]) -> Pelgrom:
     if len(found) < _FEWEST_DEVICES:
         return Pelgrom()
     overdrive = _OVERDRIVE * min(vg[-1] - vth for _, vth, vg, _ in found)
-    gains = [np.interp(vth + overdrive, vg, current) / size.squares for size, vth, vg, current in found]
+    gains = np.log([np.interp(vth + overdrive, vg, i) / size.squares for size, vth, vg, i in found])
+    gains /= np.median([_seen_share(vth, overdrive, vg, current) for _, vth, vg, current in found])
     sizes, thresholds = [row[0] for row in found], np.array([row[1] for row in found])
-    return Pelgrom(coefficient(sizes, thresholds, "threshold"), coefficient(sizes, np.log(gains), "gain"))
+    return Pelgrom(coefficient(sizes, thresholds, "threshold"), coefficient(sizes, gains, "gain"))
+
+
+def _seen_share(vth: float, overdrive: float, vg: Floats, current: Floats) -> float:
+    """Of a change in gain. The rest is lost, since more gain also lowers a constant-current threshold."""
+    gm_id = np.gradient(np.log(np.maximum(current, 1e-30)), vg)
+    at_threshold, above = np.interp([vth, vth + overdrive], vg, gm_id)
+    return max(1 - above / at_threshold, _LEAST_SEEN) if at_threshold > 0 else 1.0
 
 
 def coefficient(sizes: Sequence[Geometry], values: Floats, kind: str) -> Coefficient:
@@ -99,9 +108,8 @@ def coefficient(sizes: Sequence[Geometry], values: Floats, kind: str) -> Coeffic
     logs = logsumexp(list(_likelihoods(sizes, values, trials, _READING_ERROR[kind])), axis=0)
     shares = np.cumsum(np.exp(logs - logs.max()) * np.gradient(trials))
     low, high = np.interp([(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], shares / shares[-1], trials)
-    return Coefficient(
-        float(trials[np.argmax(logs)]), float(low), float(high), bool(logs.max() > logs[0] + _EVIDENCE)
-    )
+    determined = bool(logs.max() > logs[0] + _EVIDENCE)
+    return Coefficient(float(trials[np.argmax(logs)]), float(low) * determined, float(high), determined)
 
 
 def _likelihoods(sizes: Sequence[Geometry], values: Floats, trials: Floats, error: float) -> Iterator[Floats]:

@@ -52,8 +52,12 @@ class Card(OfType):
         return replace(self, values={**self.values, **{name: float(v) for name, v in values.items()}})
 
     def seeded(self, values: Mapping[str, float]) -> "Card":
-        """Like ``updated``, for estimates: kept within bounds, and dropped if the family lacks them."""
+        """Like ``updated``, for estimates: kept within bounds, and dropped if the family lacks them.
+
+        A zero that stands for an inherited value stays zero.
+        """
         bounds = {name: self.parameters[name].bounds for name in values if name in self.parameters}
+        bounds |= {name: (0, 0) for name in self.family.definition.inherits if values.get(name) == 0}
         return self.updated({name: min(max(values[name], low), high) for name, (low, high) in bounds.items()})
 
     def size_factors(self, l: float, finger: float) -> dict[str, float]:

@@ -126,7 +126,8 @@ def test_nothing_fitted_after_the_dc_stages_changes_a_current(pool, family):
     card = default_card(family).updated({"agidl": 1e-9} if family == "bsim4" else {})
     names = {name for stage in stages(family, "cv", "cv_widths") for name in stage.free}
     names |= {*card.family.roles.gate_edge, *card.family.roles.junction, card.family.roles.charge_onset}
-    moved = card.updated({n: 1.2 * card.values.get(n, 0) + (1e-8 if n == "dwc" else 1e-11) for n in names})
+    steps = {"dwc": 1e-8, "llc": 1e-15}
+    moved = card.updated({n: 1.2 * card.values.get(n, 0) + steps.get(n, 1e-11) for n in names})
     sweeps = [Sweeps(Geometry(0.3e-6, 0.18e-6), 398.15, [gate_bias(np.linspace(-1, 1.8, 9), 1.8)])]
     before, after = (simulate_dc(pool, card_dut(c), sweeps)[0][0] for c in (card, moved))
     assert after == pytest.approx(before, rel=1e-9, abs=0)

@@ -110,7 +110,8 @@ def test_xyce_gets_the_channels_delay_without_acnqsmod(make_card, ngspice):
     own, found, ignored = (
         ngspice(library, circuit, control) for library in (text, xyce, text.replace("acnqsmod=1", ""))
     )
-    assert found == pytest.approx(own, rel=0.25)
+    assert 0.7 < found[0] / own[0] < 1  # The manual says about three quarters.
+    assert found[1:] == pytest.approx(own[1:], rel=0.1)
     assert abs(ignored[0]) < 0.2 * abs(own[0])
 
 

@@ -11,7 +11,7 @@ from silicon import BSIM3, currents
 from modelgen import api
 from modelgen.constants import ROOM
 from modelgen.data.devices import Geometry
-from modelgen.extract.mismatch import coefficient
+from modelgen.extract.mismatch import coefficient, pelgrom
 
 AVT, ABETA = 8e-9, 3e-8
 SIZES = list(product((5e-7, 4e-6), (3e-7, 1e-6, 4e-6)))
@@ -26,8 +26,8 @@ iterations = 6
 TRUTH = "vsat=1e5 nlx=0 lint=0 vth0={}"
 
 
-def sigma(pelgrom, w, l):
-    return pelgrom / np.sqrt(2 * w * l)
+def sigma(of_a_pair, w, l):
+    return of_a_pair / np.sqrt(2 * w * l)
 
 
 def test_the_interval_holds_the_true_coefficient_about_nine_times_in_ten():
@@ -37,7 +37,7 @@ def test_the_interval_holds_the_true_coefficient_about_nine_times_in_ten():
     found = [coefficient(sizes, random.normal(process, sigma(AVT, w, l)), "threshold") for _ in range(30)]
     assert 23 <= sum(own.low < AVT < own.high for own in found) < 30
     assert np.mean([own.value for own in found]) == pytest.approx(AVT, rel=0.1)
-    assert np.median([own.high / own.low for own in found]) < 2.3
+    assert np.median([own.low / own.high for own in found]) > 1 / 2.3
 
 
 def test_a_sharp_narrow_width_effect_is_not_taken_for_mismatch():
@@ -117,3 +117,15 @@ def test_the_mismatch_section_draws_each_transistor_and_tt_does_not(die, tmp_pat
     assert drawn.mean() == pytest.approx(typical[0], abs=2e-3)
     four = drawn_thresholds(result, "mismatch", tmp_path, "w=2u l=1u nf=2 m=2")
     assert four.std() == pytest.approx(sigma(avt, 4e-6, 1e-6), rel=0.22)
+
+
+def test_the_scatter_of_gain_is_not_understated(tmp_path):
+    """More gain lowers a constant-current threshold too, which hides a part of it."""
+    vg, vd, vb, clean = currents(tmp_path, BSIM3.format(tnom=27, more=TRUTH.format(0.42)), 1e-6, 1e-6, 27).T
+    gains = np.random.default_rng(1).normal(0, sigma(ABETA, 1e-6, 1e-6), 30)
+    parts = [
+        api.dataset(vg=vg, vd=vd, vb=vb, id=clean * np.exp(gain), w=1e-6, l=1e-6, temp=ROOM, site=f"s{k}")
+        for k, gain in enumerate(gains)
+    ]
+    found = pelgrom(api.read(parts).devices).gain
+    assert sigma(found.value, 1e-6, 1e-6) == pytest.approx(gains.std(ddof=1), rel=0.05)
