@@ -51,7 +51,7 @@ def in_circuits(out: Path, twin: Path, **limits: float) -> Figures:
 
 
 def usable(out: Path, folder: Path) -> Figures:
-    """Model QA, the bins' edges, ngspice's warnings, corners in every dialect, and a wafer of one die."""
+    """Model QA, the bins' edges, ngspice's warnings, corners in every dialect, and a wafer of two dies."""
     cards = [card for card in api.read_result(out).sections["tt"] if not card.family.is_rf]
     rules = json.loads((out / "result.json").read_text())["qa"].values()
     yield "QA failures", sum(check["passed"] is False for own in rules for check in own["rules"].values()), 0
@@ -61,8 +61,12 @@ def usable(out: Path, folder: Path) -> Figures:
         out, out / "corners", temps=[233.15, 398.15], dialects=["hspice", "spectre", "xyce"]
     )
     print(f"corners: {len(corners.files)} files", *corners.notices, sep="; ")
-    (out / "die.toml").write_text(f'format = 1\n[[data]]\nfiles = "{folder}/*/*~dc_*300K.mdm"\n')
-    wafer = api.batch([out / "die.toml"], out / "wafer", typical=out)
+    dies = [out / f"{polarity}-die.toml" for polarity in POLARITIES]
+    for die, polarity in zip(dies, POLARITIES, strict=True):
+        die.write_text(f'format = 1\n[[data]]\nfiles = "{folder / polarity}/*~dc_*300K.mdm"\n')
+    wafer = api.batch(dies, out / "wafer", typical=out)
+    for die in wafer.dies:
+        print(die.name, *(f"on {own.errors['on']:.3g}" for own in die.cards))
     yield "dies that batch could not fit", sum(die.status != "fitted" for die in wafer.dies), 0
 
 

@@ -37,6 +37,8 @@ _SATURATED = 0.4
 """The share of the supply from which a drain voltage counts as high."""
 _FLAT = 0.6
 """An output curve is saturated where Vd·gds/Id is below this."""
+_CLEAR_RISE = 15.0
+"""In units of its noise. With less, the noise of the gain moves parameters that the currents fix better."""
 _FINEST_STEP = 2e-4
 """The least relative rise of a current that the simulator's tolerance leaves clear."""
 _DRIFT = 3e-3
@@ -205,7 +207,7 @@ def _output_rows(device: Device, curve: Curve, index: Indices) -> Rows:
     for high in np.flatnonzero(usable & (curve.vd > 0)).tolist():
         if low is not None and curve.vd[high] > curve.vd[low]:
             rise, error = logs[high] - logs[low], math.hypot(noise[high], noise[low])
-            if rise < max(NOISE_MARGIN * error, _FINEST_STEP):
+            if rise < max(_CLEAR_RISE * error, _FINEST_STEP):
                 continue
             if rise < _FLAT * math.log(curve.vd[high] / curve.vd[low]):
                 spans.append((high, low))
