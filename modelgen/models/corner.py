@@ -7,6 +7,7 @@ import numpy as np
 
 from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
+from modelgen.models.mobility import mobility_divisor
 from modelgen.models.temperature import has_vsat_laws, vsat_at
 
 CORNERS = ("tt", "ff", "ss", "fs", "sf")
@@ -54,17 +55,11 @@ def shifted(card: Card, shift: Shift) -> Card:
 def unphysical_at(card: Card, temp: float, vth: float, vdd: float) -> str | None:
     """Which temperature law has left its physical range at ``temp``, for gates from ``vth`` to ``vdd``."""
     process = card.process
-    # BSIM's mobility is u0 / (1 + ua·E + ub·E²), where E·tox is Vgs + Vth, or Vgs − Vth in mobmod 2.
-    # In mobmod 4 the depletion charge stands for 2·Vth, and is about as large.
-    offset = -vth if card.family.definition.options.get("mobmod") == 2 else vth
-    field = (np.linspace(vth, process.vgmax if process.depletion else vdd, 20) + offset) / process.tox
+    overdrive = np.linspace(0, (process.vgmax if process.depletion else vdd) - vth, 20)
     for l, w in card.node_sizes:
         size = f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
         if has_vsat_laws(card) and (vsat := vsat_at(card, temp, l, w)) <= 0:
             return f"the saturation velocity is not positive ({vsat:.3g} m/s at {size})"
-        if {"ua", "ub", "ua1", "ub1"} <= card.values.keys():
-            excess = temp / card.tnom - 1
-            ua, ub = (card.at_size(n, l, w) + card.at_size(f"{n}1", l, w) * excess for n in ("ua", "ub"))
-            if np.min(1 + ua * field + ub * field**2) <= 0:
-                return f"the mobility is not positive (at {size})"
+        if np.min(mobility_divisor(card, temp, (l, w), vth, overdrive)) <= 0:
+            return f"the mobility is not positive (at {size})"
     return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from modelgen.data.devices import Polarity
 from modelgen.models.card import Card
+from modelgen.models.mobility import SURFACE_POTENTIAL, depletion_voltage
 from modelgen.models.parameters import SIZE_PREFIXES
 
 GENERATIONS = {8: 3, 49: 3, 53: 3, 14: 4, 54: 4}
@@ -25,7 +26,6 @@ SETTINGS = ("tnom", "mobmod", "binunit", "toxm", "xl", "xw")
 _Form = tuple[int, int]
 """A mobility law, by BSIM generation and mobmod."""
 
-_SURFACE_POTENTIAL = 0.85
 _PREFIXES = ("", *SIZE_PREFIXES)
 _BODY_AS_FACTOR = ((3, 3), (4, 1))
 _MOBILITY = ("ua", "ub", "uc", "ua1", "ub1", "uc1")
@@ -77,7 +77,7 @@ def translate(source: Source, card: Card) -> tuple[_Values, list[str]]:
     tox = values[source_name("tox", source.generation)]
     if (ratio := tox / (values.get("toxm") or tox)) != 1:
         # Vth = vth0 − k1·√φ + k1·(tox/toxm)·√(φ − Vb) − k2·(tox/toxm)·Vb, and modelgen's toxm is its tox.
-        _add(values, "vth0", "k1", card.polarity.sign * (ratio - 1) * math.sqrt(_SURFACE_POTENTIAL))
+        _add(values, "vth0", "k1", card.polarity.sign * (ratio - 1) * math.sqrt(SURFACE_POTENTIAL))
         _scale(values, "k1", ratio)
         _scale(values, "k2", ratio)
     if not math.isclose(values["tnom"], card.tnom, abs_tol=0.01):
@@ -115,7 +115,7 @@ def _move_tnom(values: _Values, ratio: float, polarity: Polarity) -> None:
 
 def _field_origins(values: _Values, polarity: Polarity) -> dict[_Form, float]:
     """What each mobility law adds to Vgst to make its field: 2·Vth, nothing, or the depletion charge."""
-    depletion = (2 if polarity is Polarity.N else 2.5) * values["k1"] * math.sqrt(_SURFACE_POTENTIAL)
+    depletion = depletion_voltage(polarity, values["k1"])
     with_threshold = dict.fromkeys([(3, 1), (3, 3), (4, 0), (4, 1)], 2 * abs(values["vth0"]))
     return with_threshold | {(3, 2): 0.0, (4, 4): depletion}
 

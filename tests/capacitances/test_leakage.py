@@ -20,6 +20,7 @@ from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.report.page import write_page
 from modelgen.report.parts import part_sections
+from modelgen.screening.junction_leakage import junction_leaks
 from modelgen.screening.pin_currents import pin_currents
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.targets.parasitics import compare_parasitics
@@ -144,3 +145,45 @@ def test_traps_give_the_reverse_current_that_diffusion_lacks(pool):
     size = Geometry(5e-6, 1e-6, ad=1e-18, pd=10e-6)
     off = simulate_dc(pool, card_dut(card), [Sweeps(size, ROOM, [np.array([[0, -1, -2.0]])])])[0][0]
     assert off == pytest.approx(10e-6 * 1e-7 * width[0], rel=0.15, abs=0)
+
+
+def off_state(folder, w, temp, more, pad=0.0):
+    """Transfer curves from ngspice, with ``pad`` siemens from the drain to the substrate."""
+    size, drains = Geometry(w, 2e-6, ad=w * 4e-7, pd=2 * w + 8e-7), (0.6, 1.2)
+    lines = [
+        "truth",
+        device_text(bare()).rstrip(),
+        f"+ {more}",
+        f".temp {temp - 273.15}",
+        ".options gmin=1e-16",
+    ]
+    for k, vd in enumerate(drains):
+        lines += [f"vd{k} d{k} 0 {vd}", f"vb{k} b{k} 0 0", f"r{k} d{k} b{k} {1 / (pad + 1e-18)}"]
+        lines += [f"x{k} d{k} g 0 b{k} nfet w={w} l={size.l} ad={size.ad} pd={size.pd}"]
+    control = ["set wr_singlescale", "dc vg -0.5 1.21 0.05", "wrdata table i(vd0) i(vb0) i(vd1) i(vb1)"]
+    (folder / "deck.cir").write_text("\n".join([*lines, "vg g 0 0", ".control", *control, ".endc", ".end\n"]))
+    subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=folder, capture_output=True, check=False)
+    vg, *read = np.loadtxt(folder / "table").T
+    curves = (
+        Curve("vg", vg, 0 * vg + vd, 0 * vg, -read[2 * k], Path("iv"), 0 * vg, -read[2 * k + 1])
+        for k, vd in enumerate(drains)
+    )
+    return Device(N, size, temp, tuple(curves))
+
+
+def test_without_diodes_the_drains_give_the_junctions_leakage(pool, tmp_path):
+    truth = "jtssws=3e-6 jtsswgs=3e-6 njtssw=30 njtsswg=30 xtssws=0.4 xtsswgs=0.4"
+    data = Dataset(tuple(off_state(tmp_path, w, t, truth) for w in (1e-6, 1e-5) for t in (ROOM, HOT)))
+    stage = [stage for stage in bare().family.stages if stage.targets == ["drain_junction"]]
+    card = Fitter(pool).run(stage, data, traps.seed(bare(), data)).card
+    unseen = off_state(tmp_path, 4e-6, 360.0, truth)
+    sweeps = [Sweeps(unseen.geometry, unseen.temp, [np.array([[1.2, -0.5, 0]])])]
+    expected = unseen.curves[1].id[0]
+    assert simulate_dc(pool, card_dut(bare()), sweeps)[0][0] < expected / 10
+    assert simulate_dc(pool, card_dut(card), sweeps)[0][0] == pytest.approx(expected, rel=0.15, abs=0)
+
+
+def test_a_pad_that_leaks_as_much_beside_every_width_is_no_junction(tmp_path):
+    devices = [off_state(tmp_path, w, HOT, "", pad=1e-8) for w in (1e-6, 1e-5)]
+    assert min(device.curves[1].id.min() for device in devices) > 1e-8
+    assert junction_leaks(devices) == []
