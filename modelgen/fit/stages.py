@@ -64,7 +64,9 @@ class Fitter:
         own = replace(self, constraints=self.constraints.within(start.family))
         fixed = {name: Estimate("fixed") for name in own.constraints.fix}
         fit = fit or CardFit(own.constraints.apply(start), fixed)
-        for stage in stages:
+        for k, stage in enumerate(stages):
+            if not stage.binned and own._may_get_bins(stages[k:], data, fit):
+                stage = stage.changed(unbinned=[])
             step = partial(own._stage, stage, data, start, fit)
             labels = [device.label for device in data.devices]
             inputs = [
@@ -137,6 +139,9 @@ class Fitter:
                 sweeps += found
                 fit = solve(again, fit, bounds, sweeps)
         return fit
+
+    def _may_get_bins(self, stages: Sequence[Stage], data: Dataset, fit: CardFit) -> bool:
+        return self.bins != (1, 1) and any(self._spans_sizes(stage, data, fit) for stage in stages)
 
     def _spans_sizes(self, stage: Stage, data: Dataset, fit: CardFit) -> bool:
         """Whether the stage may bin. A size term that the user holds or bounds means one plain card."""
