@@ -49,6 +49,8 @@ Cards = dict[DeviceType, Card]
 PROCESS = Process(4e-9, 1.8, 0.18e-6, 2e-6, 1e-6, 10e-6)
 JUNCTIONS = ((1e-8, 4e-4), (1e-9, 4e-3))
 """Area and perimeter."""
+CV_NOISE = 1e-3
+"""As of a good LCR meter. Without it a junction's error is rounding, and any ratio to that is meaningless."""
 LENGTHS = (0.18e-6, 0.3e-6, 0.6e-6)
 OWN = {"u0": 0.9, "vsat": 1.15, "rdsw": 1.3, "cgdo": 1.3, "cj": 1.2, "cjsw": 0.8}
 """Factors that keep a twin from being the card that the fit starts with."""
@@ -100,7 +102,12 @@ def measured(pool: Pool, card: Card) -> Dataset:
     bare = [replace(drain, geometry=replace(drain.geometry, ad=a, as_=a, pd=p, ps=p)) for a, p in JUNCTIONS]
     values = simulate_cv(pool, card_dut(card), [cv_sweep(curve, host_channel(data)) for curve in bare])
     junctions = (replace(curve, capacitance=own) for curve, own in zip(bare, values, strict=True))
-    return replace(data, capacitances=(*(c for c in data.capacitances if not is_junction(c)), *junctions))
+    random, noisy = np.random.default_rng(0), []
+    for curve in (*(c for c in data.capacitances if not is_junction(c)), *junctions):
+        noisy.append(
+            replace(curve, capacitance=random.normal(1, CV_NOISE, len(curve.capacitance)) * curve.capacitance)
+        )
+    return replace(data, capacitances=tuple(noisy))
 
 
 def twin(pool: Pool) -> Figures:

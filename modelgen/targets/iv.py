@@ -39,7 +39,16 @@ FIGURES = {
     "idsat": ("%", "error of the largest current at zero body bias"),
 }
 """Unit and meaning by name."""
-WEIGHTS = {"on": 1.0, "sub": 0.7, "gm": 0.25, "gds": 0.2, "idsat": 0.25, "gm_id": 0.0, "gain": 0.0}
+WEIGHTS = {
+    "on": 1.0,
+    "sub": 0.7,
+    "gm": 0.25,
+    "gds": 0.2,
+    "idsat": 0.25,
+    "gm_id": 0.0,
+    "gain": 0.0,
+    "drive": 0.0,
+}
 
 _NEEDS = {
     "on": "a current in strong inversion",

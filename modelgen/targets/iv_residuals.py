@@ -21,7 +21,16 @@ from modelgen.screening.noise import NOISE_MARGIN, relative_noise
 Picks = list[tuple[Curve, Indices]]
 """Curves of one device, each with the points to use."""
 
-ORDINARY = {"on": 0.05, "sub": 0.25, "gm": 0.04, "gds": 0.25, "idsat": 0.03, "gm_id": 0.04, "gain": 0.2}
+ORDINARY = {
+    "on": 0.05,
+    "sub": 0.25,
+    "gm": 0.04,
+    "gds": 0.25,
+    "idsat": 0.03,
+    "gm_id": 0.04,
+    "gain": 0.2,
+    "drive": 0.03,
+}
 """The error that counts as 1, as a fraction or a natural logarithm."""
 
 _LEAST_VD = 0.02
@@ -35,6 +44,8 @@ _SMALL_GM_ID = 1.0
 """In 1/V. The error of a smaller gm/Id counts against this, and not against itself."""
 _SATURATED = 0.4
 """The share of the supply from which a drain voltage counts as high."""
+_SWITCHING = 0.6
+"""The share of the supply from which a gate voltage drives most of a logic gate's transition."""
 _FLAT = 0.6
 """An output curve is saturated where Vd·gds/Id is below this."""
 _CLEAR_RISE = 15.0
@@ -144,6 +155,7 @@ def device_rows(device: Device, picks: Picks, start: int, region: str) -> Iterat
         parts["gain"] += [_output_rows(device, *own) for own in placed if own[0].swept == "vd"]
         vdd = max((float(curve.vd.max()) for curve, _ in placed), default=0.0)
         pairs = (pair for pair in permutations(placed, 2) if _is_pair(pair[0][0], pair[1][0], vdd))
+        parts["drive"] += [_drive_rows(device, *own, vdd) for own in placed]
         parts["gain"] += [_between_rows(device, *low, *high) for low, high in pairs]
     for kind, found in parts.items():
         if sum(len(rows.upper) for rows in found):
@@ -189,6 +201,15 @@ def _curve_rows(
     if has_idsat and on.any() and region in ("all", "saturation", "on"):
         rows["idsat"] = levels("idsat", np.arange(len(at)) == np.argmax(current * on), confidence)
     return rows
+
+
+def _drive_rows(device: Device, curve: Curve, index: Indices, vdd: float) -> Rows:
+    """The currents that switch a logic gate, and so set its delay."""
+    kept = curve.valid & (curve.id >= device.on_current) & is_zero(curve.vb)
+    kept &= (curve.vg >= _SWITCHING * vdd) & (curve.vd >= _SATURATED * vdd)
+    current, no = curve.id[kept], np.zeros(kept.sum(), bool)
+    gain = 1 / np.hypot(ORDINARY["drive"], _logarithms(device, curve)[1][kept])
+    return Rows(index[kept], index[kept], 0.0 * no, 1e-3 * current, gain, no)
 
 
 def _gm_id_rows(device: Device, curve: Curve, index: Indices) -> Rows:

@@ -45,4 +45,8 @@ def test_the_31_sizes_give_the_documented_figures(measured):
     assert len(result.cards[0].comparisons) == 31
     for (name, error), documented in zip(result.errors["nfet"].items(), row[1].split("|"), strict=True):
         assert error <= 1.03 * float(documented), name
+    card = result.cards[0].card
+    for own in result.cards[0].comparisons:  # vth0 is what a designer takes it for, at every size.
+        size = own.device.geometry
+        assert card.at_size("vth0", size.l, size.finger) == pytest.approx(own.vth[0], abs=0.2)
     assert not [str(check) for part in result.parts for check in part.checks if check.passed is False]
