@@ -17,13 +17,13 @@ FILES = sorted((DATA / "ihp-sg13g2" / "nmos").glob("*~dc_*300K.mdm"))
 
 def main(scratch: Path) -> bool:
     compile_code(CHECKOUT)
-    runs = {"first release": (first_release(scratch), ())}
+    runs = {"first-release": (first_release(scratch), ())}
     runs |= {effort: (CHECKOUT, ("--effort", effort)) for effort in ("quick", "normal", "thorough")}
     times: dict[str, list[float]] = {name: [] for name in runs}
     for name in [*runs, *list(runs)[:-1]]:
         checkout, flags = runs[name]
         times[name].append(run_fit(checkout, FILES, scratch / name, "--model", "bsim4", *flags))
-    ratios = {name: min(own) / min(times["first release"]) for name, own in times.items()}
+    ratios = {name: min(own) / min(times["first-release"]) for name, own in times.items()}
     errors = {name: score(scratch / name / "model.lib", "nfet", FILES) for name in runs}
     for name, own in errors.items():
         print(f"{name}: {min(times[name]):.1f} s, {ratios[name]:.2f} of the first; on {own['on']:.3g}")
@@ -31,7 +31,7 @@ def main(scratch: Path) -> bool:
         [
             judged("normal, time", ratios["normal"], 1.5),
             judged("quick, time", ratios["quick"], 0.4),
-            judged("quick, on", errors["quick"]["on"] / errors["first release"]["on"], 1.15),
+            judged("quick, on", errors["quick"]["on"] / errors["first-release"]["on"], 1.15),
         ]
     )
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
-from modelgen.fit.shapes import LEAST_CURRENT, sweep_violations
+from modelgen.fit.shapes import LEAST_CURRENT, Flaw
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.writer import card_symbol
 from modelgen.metrics.conditions import LINEAR_VD
@@ -44,11 +44,12 @@ class Monotonicity:
         self,
         card: Card,
         temps: Sequence[float],
-        sweeps: Sequence[Sweeps] = (),
+        flaws: Sequence[Flaw] = (),
         symbol: Symbol | None = None,
         along: Collection[Along] = ("size", "bias"),
     ) -> None:
-        """The shape of ``sweeps`` is kept sound too; see ``shapes``."""
+        """``flaws`` are penalised too."""
+        sweeps = [sweep for flaw in flaws for sweep in flaw.sweeps]
         chains = [(temp, chain) for temp in temps for kind in along for chain in _CHAINS[kind](card)]
         places: dict[tuple[Geometry, float], list[_Bias]] = {}
         for temp, chain in chains:
@@ -63,8 +64,8 @@ class Monotonicity:
         )
         runs = [identity[[column[geometry, temp, bias] for geometry, bias in c]] for temp, c in chains]
         self._falls = _GAIN * sparse.vstack([run[:-1] - run[1:] for run in runs], format="csr")
-        ends = len(column) + np.cumsum([0, *(len(sweep.curves[0]) for sweep in sweeps)])
-        self._sweeps = [(slice(*span), s.curves[0]) for span, s in zip(pairwise(ends), sweeps, strict=True)]
+        ends = len(column) + np.cumsum([0, *(sum(len(s.curves[0]) for s in flaw.sweeps) for flaw in flaws)])
+        self._flaws = [(slice(*span), flaw) for span, flaw in zip(pairwise(ends), flaws, strict=True)]
         self._floor = np.full(ends[-1], LEAST_CURRENT)
         self._floor[: len(column)] = [_NEGLIGIBLE * geometry.squares for geometry, _, _ in column]
         simulated = [*(Sweeps(*place, [np.array(biases)]) for place, biases in places.items()), *sweeps]
@@ -83,10 +84,10 @@ class Monotonicity:
         falls = self._falls @ levels
         broken = np.flatnonzero(falls > 1e-4)
         values, slopes = [*falls[broken]], [self._falls[broken].toarray()]
-        for sweep, biases in self._sweeps:
-            for value, slope in sweep_violations(biases, levels[sweep]):
+        for span, flaw in self._flaws:
+            for value, slope in flaw.violations(levels[span]):
                 values.append(value)
-                slopes.append(np.pad(slope, (sweep.start, len(levels) - sweep.stop))[None])
+                slopes.append(np.pad(slope, (span.start, len(levels) - span.stop))[None])
         return np.array(values), np.vstack(slopes)
 
 

@@ -7,7 +7,9 @@ and is fitted further with a penalty on the sweeps that are wrong.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -40,37 +42,50 @@ _GDS_GAIN = 150.0
 _MOST_SWEEPS = 8
 
 
+@dataclass(frozen=True, eq=False)
+class Flaw:
+    """Where a card was found wrong. The rest of its stage simulates that too, and penalises it."""
+
+    sweeps: Sequence[Sweeps]
+    """At one temperature, with one curve each."""
+    violations: Callable[[Floats], Iterator[tuple[float, Floats]]]
+    """From the logarithms of all their currents: each residual, with its derivatives by them."""
+
+
 def has_wide_swing(card: Card) -> bool:
     return card.tnom < CRYOGENIC or card.process.tox > _THICK_OXIDE
 
 
 def misshapen_sweeps(
     pool: Pool, card: Card, sizes: Sequence[Geometry], temps: Sequence[float] = ()
-) -> list[Sweeps]:
+) -> list[Flaw]:
     """The worst sweeps in and around the range of ``sizes``; none if the card is sound."""
     process = card.process
     gates = np.linspace(0, _MARGIN * (process.vgmax - process.depletion), _GATE_STEPS) + process.depletion
     drains, bodies = _MARGIN * process.vdd * np.linspace(0.3, 1, _DRAIN_STEPS), (0, -process.vdd)
     biases = [bias(vd, gates, vb) for vd in (LINEAR_VD, drains[-1]) for vb in bodies]
     biases += [bias(drains, np.quantile(gates, share), vb) for share in (0.2, 0.4, 0.7) for vb in bodies]
-    widths, lengths = _spread([s.finger for s in sizes], 3), _spread([s.l for s in sizes], 7)
+    widths, lengths = spread([s.finger for s in sizes], 3), spread([s.l for s in sizes], 7)
     grid = [Geometry(w, l) for w, l in product(widths, lengths)]
     places = [Sweeps(size, temp, biases) for temp in temps or [card.tnom] for size in grid]
-    bench = DcBench(card_symbol(card), places)
-    outputs = pool.run(bench.jobs(card_dut(card, True, grid).channel))
-    if not all(isinstance(output, Output) for output in outputs):
-        return []  # Model QA will say so.
     found = []
-    for place, currents in zip(
-        places, bench.curves([o for o in outputs if isinstance(o, Output)]), strict=True
-    ):
+    for place, currents in channel_currents(pool, card, places):
         for curve, current in zip(biases, currents, strict=True):
             levels = np.log(np.hypot(current, LEAST_CURRENT))
             if _is_misshapen(curve, levels):
                 worst = max(value for value, _ in sweep_violations(curve, levels))
-                found.append((worst, Sweeps(place.geometry, place.temp, [curve])))
+                sweep = Sweeps(place.geometry, place.temp, [curve])
+                found.append((worst, Flaw([sweep], partial(sweep_violations, curve))))
     found.sort(key=lambda pair: -pair[0])
-    return [sweep for _, sweep in found[:: math.ceil(len(found) / _MOST_SWEEPS) or 1]]
+    return [flaw for _, flaw in found[:: math.ceil(len(found) / _MOST_SWEEPS) or 1]]
+
+
+def channel_currents(pool: Pool, card: Card, places: Sequence[Sweeps]) -> list[tuple[Sweeps, list[Floats]]]:
+    """Each place with its currents; none if ngspice fails on the card, which model QA will report."""
+    bench, sizes = DcBench(card_symbol(card), places), list(dict.fromkeys(p.geometry for p in places))
+    outcomes = pool.run(bench.jobs(card_dut(card, True, sizes).channel))
+    outputs = [outcome for outcome in outcomes if isinstance(outcome, Output)]
+    return list(zip(places, bench.curves(outputs), strict=True)) if len(outputs) == len(outcomes) else []
 
 
 def sweep_violations(biases: Floats, levels: Floats) -> Iterator[tuple[float, Floats]]:
@@ -118,7 +133,7 @@ def shape_violations(levels: Floats) -> Iterator[tuple[float, Floats]]:
         yield _RISE_GAIN * lack, -_RISE_GAIN * steps[-1]
 
 
-def _spread(sizes: Sequence[float], count: int) -> Floats:
+def spread(sizes: Sequence[float], count: int) -> Floats:
     """From the least to twice the most, closest together at the small end."""
     ratio = 2 * max(sizes) / min(sizes)
     return np.asarray(min(sizes) * ratio ** (np.linspace(0, 1, count if ratio > 4 else 2) ** 1.5))

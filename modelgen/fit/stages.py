@@ -15,7 +15,8 @@ from modelgen.fit.laws import Bounds, fit_both_laws
 from modelgen.fit.monotonicity import Monotonicity
 from modelgen.fit.optimiser import Estimate, optimise
 from modelgen.fit.outcome import CardFit, StageRecord
-from modelgen.fit.shapes import has_wide_swing, misshapen_sweeps
+from modelgen.fit.ripples import rippling_lines
+from modelgen.fit.shapes import Flaw, has_wide_swing, misshapen_sweeps
 from modelgen.fit.sizes.stage import FEWEST_SIZES, SizeStage
 from modelgen.library.writer import card_dut
 from modelgen.metrics.conditions import CRYOGENIC
@@ -23,7 +24,6 @@ from modelgen.models.card import Card, VsatLaw
 from modelgen.models.parameters import Coverage
 from modelgen.models.recipe import Stage
 from modelgen.models.temperature import LAW_PARAMETERS, has_vsat_laws, linear_bounds
-from modelgen.spice.dc import Sweeps
 from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare, error_floor
 from modelgen.targets.kinds import build_targets
@@ -82,7 +82,7 @@ class Fitter:
         return fit
 
     def _stage(self, stage: Stage, data: Dataset, start: Card, fit: CardFit) -> CardFit:
-        def solve(stage: Stage, fit: CardFit, bounds: Bounds, sweeps: Sequence[Sweeps] = ()) -> CardFit:
+        def solve(stage: Stage, fit: CardFit, bounds: Bounds, flaws: Sequence[Flaw] = ()) -> CardFit:
             free = free_parameters(stage, data, fit.card, self.constraints.fix)
             bounds, first = {**bounds, **self.constraints.bound}, self.constraints.apply(start)
             temps = _ordered_temperatures(stage, data, fit.card)
@@ -91,7 +91,7 @@ class Fitter:
                 free = []
             if free and self._spans_sizes(stage, data, fit):
                 return SizeStage(
-                    self.pool, stage, data, fit, free, bounds, first, self.bins, temps, sweeps, report
+                    self.pool, stage, data, fit, free, bounds, first, self.bins, temps, flaws, report
                 ).run()
             targets = build_targets(stage, data, fit.card) if free else []
             if not targets:
@@ -105,7 +105,7 @@ class Fitter:
                 bounds=bounds,
                 start=first,
                 regularisation=stage.regularisation,
-                monotonicity=Monotonicity(fit.card, temps, sweeps) if temps else None,
+                monotonicity=Monotonicity(fit.card, temps, flaws) if temps else None,
                 on_iteration=report,
             )
             effort = best.iterations, best.evaluations, best.failures
@@ -128,16 +128,18 @@ class Fitter:
         bounds = linear_bounds(fit.card, hottest) if is_linear else {}
         if stage.binned and stage.temperatures == "all":
             data = _discounted(self.pool, data, fit.card)
-        fit, sweeps = solve(stage, fit, bounds), list[Sweeps]()
+        fit, flaws = solve(stage, fit, bounds), list[Flaw]()
         if fit.stages[-1].iterations and _settles_shape(stage, data, fit.card):
             most = _SHAPE_ITERATIONS if has_wide_swing(fit.card) else _MENDING_ITERATIONS
             again = stage.changed(name=f"{stage.name}, shape", iterations=min(stage.iterations, most))
             sizes, temps = [d.geometry for d in data.devices], _ordered_temperatures(stage, data, fit.card)
             for _ in range(_SHAPE_ROUNDS):
-                if not (found := misshapen_sweeps(self.pool, fit.card, sizes, temps)):
+                found = misshapen_sweeps(self.pool, fit.card, sizes, temps)
+                found += rippling_lines(self.pool, fit.card, sizes, temps)
+                if not found:
                     break
-                sweeps += found
-                fit = solve(again, fit, bounds, sweeps)
+                flaws += found
+                fit = solve(again, fit, bounds, flaws)
         return fit
 
     def _may_get_bins(self, stages: Sequence[Stage], data: Dataset, fit: CardFit) -> bool:

@@ -181,3 +181,19 @@ def test_impossible_bins_are_refused(cli, two_lengths, tmp_path, bins):
     run = cli("fit", two_lengths, "--out", tmp_path, "--bins", bins)
     assert run.status == 2
     assert "--bins" in run.err
+
+
+def test_a_threshold_that_ripples_between_the_devices_is_smoothed(tmp_path):
+    """Each length's threshold is 15 mV above or below its neighbours', as in a small scattered set."""
+    (tmp_path / "recipe.toml").write_text(RECIPE + "monotonic = true\nregularisation = 0.01\n")
+    columns = []
+    for k, (w, l) in enumerate(SIZES):
+        card = BSIM3.format(tnom=27, more=f"vsat=1e5 nlx=0 lint=0 vth0={0.42 + 0.015 * (k % 2)}")
+        columns.append(
+            dict(zip(("vg", "vd", "vb", "id"), currents(tmp_path, card, w, l, 27).T, strict=True), w=w, l=l)
+        )
+    data = api.read([api.dataset(**own, temp=ROOM) for own in columns])
+    result = api.fit(data, tox=4e-9, recipe=tmp_path / "recipe.toml", bins=(5, 1), jobs=1)
+    assert result.cards[0].fit.stages[-1].name == "sizes, shape"
+    (check,) = (c for part in result.parts for c in part.checks if "length_vth" in c.name)
+    assert check.passed

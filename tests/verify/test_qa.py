@@ -12,12 +12,12 @@ from modelgen.data.devices import DeviceType, Geometry, Polarity
 from modelgen.library.foreign import Library
 from modelgen.library.header import describe_card
 from modelgen.library.writer import device_text, library_text
+from modelgen.metrics import shapes
 from modelgen.metrics.conditions import bias
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
 from modelgen.spice.witness import witness_netlist
-from modelgen.verify.qa import shapes
 from modelgen.verify.qa.bins import bin_findings, gap_findings
 from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import VG, Swept, _slope_step, curve_findings

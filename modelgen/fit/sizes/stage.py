@@ -16,6 +16,7 @@ from modelgen.errors import SimulatorError
 from modelgen.extract.mismatch import Pelgrom, pelgrom
 from modelgen.fit.monotonicity import Along, Monotonicity
 from modelgen.fit.outcome import CardFit, Scaling, StageRecord
+from modelgen.fit.shapes import Flaw
 from modelgen.fit.sizes.devices import Bench, OwnCards, iv_benches
 from modelgen.fit.sizes.layout import candidates, is_coarse, layouts, single_bin
 from modelgen.fit.sizes.problem import Problem
@@ -25,7 +26,6 @@ from modelgen.fit.sizes.validation import Validation
 from modelgen.models.bins import Bins
 from modelgen.models.card import Card
 from modelgen.models.recipe import Stage
-from modelgen.spice.dc import Sweeps
 from modelgen.spice.pool import Pool
 from modelgen.targets.kinds import build_targets
 from modelgen.targets.selection import select
@@ -56,7 +56,7 @@ class SizeStage:
     counts: tuple[int, int] | None
     """Of the bins, if the user gave them."""
     ordered_temperatures: Sequence[float]
-    sweeps: Sequence[Sweeps]
+    flaws: Sequence[Flaw]
     """These two are as in ``Monotonicity``."""
     report: Callable[[int, float], None]
 
@@ -73,7 +73,7 @@ class SizeStage:
             if len(self._layouts) > 1:
                 search.run(math.ceil(_UNBINNED_SHARE * iterations))
                 self._choose_bins(search)
-            if self._is_whole and not self.sweeps:
+            if self._is_whole and not self.flaws:
                 search.run((iterations - search.iterations + 1) // 2)
                 search.strength, _ = self._best_strength(_validation(search), search.strength)
             search.run(iterations - search.iterations)
@@ -107,8 +107,8 @@ class SizeStage:
         """Apart, so that only the one whose order is broken needs a Jacobian."""
         for temp, along in product(self.ordered_temperatures, get_args(Along)):
             symbol = OwnCards.of(self.fit.card)
-            sweeps = [sweep for sweep in self.sweeps if along == "bias" and sweep.temp == temp]
-            yield Bench(Monotonicity(self.fit.card, [temp], sweeps, symbol, [along]), symbol.placed)
+            flaws = [flaw for flaw in self.flaws if along == "bias" and flaw.sweeps[0].temp == temp]
+            yield Bench(Monotonicity(self.fit.card, [temp], flaws, symbol, [along]), symbol.placed)
 
     def _freedom(self, with_laws: bool) -> Freedom:
         """``with_laws``, the stage's ``unbinned`` parameters are free."""

@@ -9,11 +9,11 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
+from modelgen.metrics import shapes
 from modelgen.metrics.conditions import bias
 from modelgen.spice.cv import CvSweep, simulate_cv
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Probe, Witness
-from modelgen.verify.qa import shapes
 from modelgen.verify.qa.curves import VD, VG, Swept
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.rules import Finding, tolerated

@@ -11,12 +11,12 @@ from modelgen.arrays import Floats, Mask
 from modelgen.constants import BOLTZMANN, Q
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
+from modelgen.metrics import shapes
 from modelgen.metrics.conditions import LINEAR_VD, bias
 from modelgen.models.foreign_cards import without_ionisation
 from modelgen.spice.dc import Sweeps, simulate_dc
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Probe, Witness
-from modelgen.verify.qa import shapes
 from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding, tolerated
 

@@ -11,11 +11,11 @@ from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
 from modelgen.library.symbols import ForeignSymbol
+from modelgen.metrics import shapes
 from modelgen.metrics.conditions import bias
 from modelgen.spice.ac import AcSweeps, simulate_ac
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import FREQUENCY, Probe, Witness
-from modelgen.verify.qa import shapes
 from modelgen.verify.qa.figures import CURRENTS, on_currents, probe
 from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import Evidence, Finding

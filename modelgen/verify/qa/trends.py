@@ -11,9 +11,9 @@ from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
 from modelgen.library.symbols import ForeignSymbol
+from modelgen.metrics import shapes
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Witness
-from modelgen.verify.qa import shapes
 from modelgen.verify.qa.figures import FIGURES, Places, key_figures, probe, terms
 from modelgen.verify.qa.grid import Grid, place, spread
 from modelgen.verify.qa.rules import BINS, Evidence, Finding, tolerated
