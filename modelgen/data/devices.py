@@ -206,6 +206,8 @@ class Device(OfType):
     flavour: str = ""
     weight: float = 1.0
     """A factor on its share in a fit."""
+    from_library: bool = False
+    """Simulated from a library, so that any scatter over size is the model's own and no mismatch."""
 
     @property
     def files(self) -> tuple[Path, ...]:

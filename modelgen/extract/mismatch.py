@@ -78,7 +78,8 @@ class Pelgrom:
 @lru_cache(maxsize=2)
 def pelgrom(devices: tuple[Device, ...]) -> Pelgrom:
     """From devices of one type at one temperature. Several stages and the report ask for the same."""
-    curves = [(d, c) for d in devices if not d.geometry.discrete and (c := vth_curve(d))]
+    scattered = (d for d in devices if not d.geometry.discrete and not d.from_library)
+    curves = [(d, c) for d in scattered if (c := vth_curve(d))]
     drains = [round(float(curve.vd[0]), 2) for _, curve in curves]
     usual = max(sorted(set(drains)), key=drains.count, default=0.0)
     found = []

@@ -138,6 +138,7 @@ class FittedLibrary:
             yield ExpectedErrorPart(
                 {c.card.subcircuit + f" in {c.section}" * (len(self._texts) > 1): c for c in sized}
             )
+        if sized and not all(device.from_library for device in self._data.devices):
             nominal = {c.card.subcircuit: c for c in sized if c.section == NOMINAL}
             by_type = {name: self._mismatch[fitted.card.type] for name, fitted in nominal.items()}
             yield MismatchPart(by_type, nominal, list(self._varying))

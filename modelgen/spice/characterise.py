@@ -167,7 +167,14 @@ class Characteriser:
             kind = self._kind
             devices.append(
                 _with_leakage_marked(
-                    Device(kind.polarity, sweep.geometry, sweep.temp, curves, flavour=kind.flavour)
+                    Device(
+                        kind.polarity,
+                        sweep.geometry,
+                        sweep.temp,
+                        curves,
+                        flavour=kind.flavour,
+                        from_library=True,
+                    )
                 )
             )
         return tuple(devices)

@@ -44,6 +44,11 @@ def test_the_difference_is_reported_at_sizes_that_were_not_fitted(converted):
     assert not {d["l"] for d in between["devices"]} & {d["l"] for d in fitted["devices"]}
 
 
+def test_a_converted_library_claims_no_mismatch(converted):
+    assert not [line for part in converted.parts for line in part.summary if "mismatch" in line]
+    assert "mismatch" not in converted.to_json()
+
+
 def test_saving_with_a_lookup_table_and_then_without(converted, tmp_path, ngspice):
     out = converted.save(tmp_path / "out", micrometres=True, gm_id=True).parent
     with (out / "gm_id.csv").open() as file:
