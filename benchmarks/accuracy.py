@@ -102,7 +102,7 @@ def whole(runs: Runs, model: str) -> None:
         out = runs.whole(model)
         show(f"{model} {polarity}, all temperatures", out, ihp(polarity, "*~dc_*.mdm"))
         show("  its 27 °C files", out, ihp(polarity, "*~dc_*300K.mdm"))
-        laws = json.loads((out / "result.json").read_text())["vsat_laws"][polarity]
+        laws = json.loads((out / "result.json").read_text())["vsat_laws"][f"{polarity[0]}fet"]
         both = ", ".join(f"{law} on={laws[law]['errors']['on']:.3g}" for law in ("linear", "exponential"))
         print(f"  vsat laws: {both}; {laws['used']} used")
 
