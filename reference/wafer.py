@@ -91,8 +91,9 @@ def simulate(device: Transistor, celsius: float, setup: Setup) -> np.ndarray:
     for fixed in setup.curves(sign):
         lines += [*(f"alter {name}={v}" for name, v in fixed.items()), sweep, "wrdata curves.txt -i(vd)"]
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "wafer.cir").write_text("\n".join([*lines, "quit", ".endc", ".end\n"]))
-        subprocess.run(["ngspice", "-n", "-b", "wafer.cir"], cwd=scratch, check=True, capture_output=True)
+        # No quit, on which Debian's ngspice 46 crashes. Without it the exit status says nothing.
+        Path(scratch, "wafer.cir").write_text("\n".join([*lines, ".endc", ".end\n"]))
+        subprocess.run(["ngspice", "-n", "-b", "wafer.cir"], cwd=scratch, check=False, capture_output=True)
         return np.loadtxt(Path(scratch, "curves.txt")).reshape(-1, setup.points, 2)
 
 

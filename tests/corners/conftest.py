@@ -81,7 +81,6 @@ def ngspice(tmp_path):
             ".control",
             "set numdgt=9 num_threads=1",
             control,
-            "quit",
             ".endc",
             ".end\n",
         ]
