@@ -11,9 +11,9 @@ import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
-from modelgen.fit.shapes import LEAST_CURRENT, Flaw, channel_currents, spread
+from modelgen.fit.shapes import LEAST_CURRENT, Flaw, around, channel_currents
 from modelgen.metrics.conditions import LINEAR_VD, bias
-from modelgen.metrics.shapes import dip, peaks_beside
+from modelgen.metrics.shapes import dip, peaks_beside, shallower_side
 from modelgen.metrics.threshold import constant_current_vth, threshold_current
 from modelgen.models.bins import Axis, Bins
 from modelgen.models.card import Card
@@ -45,7 +45,7 @@ def _ripples(
     known = dict(_thresholds(pool, card, list(dict.fromkeys(size for line in lines for size in line)), temp))
     for line in ([size for size in line if size in known] for line in lines):
         vth, levels, slopes = np.reshape([known[size] for size in line], (-1, 3)).T
-        if len(line) > 3 and (depth := min(dip(vth).max(), dip(-vth).max())) > _NOTABLE:
+        if len(line) > 3 and (depth := dip(shallower_side(vth) * vth).max()) > _NOTABLE:
             points = (np.array([[LINEAR_VD, vg, 0.0]]) for vg in vth)
             sweeps = [Sweeps(size, temp, [point]) for size, point in zip(line, points, strict=True)]
             yield depth, Flaw(sweeps, partial(_violations, vth, levels, slopes))
@@ -53,11 +53,11 @@ def _ripples(
 
 def _along(sizes: Sequence[float], axis: Axis) -> list[float]:
     """A ripple's peaks are often on the edges of the bins."""
-    return sorted({*spread(sizes, _SIZES).tolist(), *axis.nodes[1:]})
+    return sorted({*around(sizes, _SIZES), *axis.nodes[1:]})
 
 
 def _across(sizes: Sequence[float]) -> list[float]:
-    return sorted({*spread(sizes, _LINES)[:-1].tolist(), max(sizes)})
+    return sorted({*around(sizes, _LINES)[:-1], max(sizes)})
 
 
 def _thresholds(
@@ -78,12 +78,9 @@ def _thresholds(
 def _violations(
     gates: Floats, wanted: Floats, slopes: Floats, levels: Floats
 ) -> Iterator[tuple[float, Floats]]:
-    """One hill or one valley is physical, so only the shallower of the two is penalised.
-
-    Each size is simulated at its former threshold, and gm/Id turns its current into the present one.
-    """
+    """Each size is simulated at its former threshold, and gm/Id turns its current into the present one."""
     vth = gates + (wanted - levels) / slopes
-    sign = min((1, -1), key=lambda sign: dip(sign * vth).max())
+    sign = shallower_side(vth)
     depths = dip(sign * vth)
     for k in np.flatnonzero(depths > _HARMLESS).tolist():
         by_vth = np.zeros(len(vth))

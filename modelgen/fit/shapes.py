@@ -17,7 +17,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.data.devices import Geometry
 from modelgen.library.writer import card_dut, card_symbol
-from modelgen.metrics.conditions import CRYOGENIC, LINEAR_VD, bias
+from modelgen.metrics.conditions import CRYOGENIC, LINEAR_VD, bias, spread
 from modelgen.models.card import Card
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Output
@@ -65,7 +65,7 @@ def misshapen_sweeps(
     drains, bodies = _MARGIN * process.vdd * np.linspace(0.3, 1, _DRAIN_STEPS), (0, -process.vdd)
     biases = [bias(vd, gates, vb) for vd in (LINEAR_VD, drains[-1]) for vb in bodies]
     biases += [bias(drains, np.quantile(gates, share), vb) for share in (0.2, 0.4, 0.7) for vb in bodies]
-    widths, lengths = spread([s.finger for s in sizes], 3), spread([s.l for s in sizes], 7)
+    widths, lengths = around([s.finger for s in sizes], 3), around([s.l for s in sizes], 7)
     grid = [Geometry(w, l) for w, l in product(widths, lengths)]
     places = [Sweeps(size, temp, biases) for temp in temps or [card.tnom] for size in grid]
     found = []
@@ -133,7 +133,6 @@ def shape_violations(levels: Floats) -> Iterator[tuple[float, Floats]]:
         yield _RISE_GAIN * lack, -_RISE_GAIN * steps[-1]
 
 
-def spread(sizes: Sequence[float], count: int) -> Floats:
-    """From the least to twice the most, closest together at the small end."""
-    ratio = 2 * max(sizes) / min(sizes)
-    return np.asarray(min(sizes) * ratio ** (np.linspace(0, 1, count if ratio > 4 else 2) ** 1.5))
+def around(sizes: Sequence[float], count: int) -> list[float]:
+    """From the least to twice the most."""
+    return spread((min(sizes), 2 * max(sizes)), count if max(sizes) > 2 * min(sizes) else 2)

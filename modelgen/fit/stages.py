@@ -82,64 +82,80 @@ class Fitter:
         return fit
 
     def _stage(self, stage: Stage, data: Dataset, start: Card, fit: CardFit) -> CardFit:
-        def solve(stage: Stage, fit: CardFit, bounds: Bounds, flaws: Sequence[Flaw] = ()) -> CardFit:
-            free = free_parameters(stage, data, fit.card, self.constraints.fix)
-            bounds, first = {**bounds, **self.constraints.bound}, self.constraints.apply(start)
-            temps = _ordered_temperatures(stage, data, fit.card)
-            report = partial(self._report, f"{start.type.title} {stage.name}", stage.iterations)
-            if stage.binned and _repeats(stage, data, fit, free):
-                free = []
-            if free and self._spans_sizes(stage, data, fit):
-                return SizeStage(
-                    self.pool, stage, data, fit, free, bounds, first, self.bins, temps, flaws, report
-                ).run()
-            targets = build_targets(stage, data, fit.card) if free else []
-            if not targets:
-                return replace(fit, stages=(*fit.stages, StageRecord(stage.name)))
-            best = optimise(
-                fit.card,
-                free,
-                targets,
-                self.pool,
-                iterations=stage.iterations,
-                bounds=bounds,
-                start=first,
-                regularisation=stage.regularisation,
-                monotonicity=Monotonicity(fit.card, temps, flaws) if temps else None,
-                on_iteration=report,
-            )
-            effort = best.iterations, best.evaluations, best.failures
-            record = StageRecord(stage.name, tuple(best.estimates), best.cost_before, best.cost, *effort)
-            return replace(
-                fit,
-                card=best.card,
-                estimates={**fit.estimates, **best.estimates},
-                stages=(*fit.stages, record),
-            )
-
         def frees(law: VsatLaw) -> bool:
             free = free_parameters(stage, data, replace(fit.card, vsat_law=law), self.constraints.fix)
             return any(name in free for name in LAW_PARAMETERS[law])
 
         hottest, has_laws = max(data.temperatures, default=fit.card.tnom), has_vsat_laws(fit.card)
         if has_laws and all(map(frees, LAW_PARAMETERS)) and not (stage.binned and fit.laws):
+            solve = partial(self._solve, data, start)
             return fit_both_laws(solve, stage, fit, hottest, self.constraints.fix, self.vsat_law)
         is_linear = has_laws and fit.card.vsat_law == "linear" and frees("linear")
         bounds = linear_bounds(fit.card, hottest) if is_linear else {}
         if stage.binned and stage.temperatures == "all":
             data = _discounted(self.pool, data, fit.card)
-        fit, flaws = solve(stage, fit, bounds), list[Flaw]()
+        fit = self._solve(data, start, stage, fit, bounds)
         if fit.stages[-1].iterations and _settles_shape(stage, data, fit.card):
-            most = _SHAPE_ITERATIONS if has_wide_swing(fit.card) else _MENDING_ITERATIONS
-            again = stage.changed(name=f"{stage.name}, shape", iterations=min(stage.iterations, most))
-            sizes, temps = [d.geometry for d in data.devices], _ordered_temperatures(stage, data, fit.card)
-            for _ in range(_SHAPE_ROUNDS):
-                found = misshapen_sweeps(self.pool, fit.card, sizes, temps)
-                found += rippling_lines(self.pool, fit.card, sizes, temps)
-                if not found:
-                    break
-                flaws += found
-                fit = solve(again, fit, bounds, flaws)
+            return self._mend_shapes(data, start, stage, fit, bounds)
+        return fit
+
+    def _solve(
+        self,
+        data: Dataset,
+        start: Card,
+        stage: Stage,
+        fit: CardFit,
+        bounds: Bounds,
+        flaws: Sequence[Flaw] = (),
+    ) -> CardFit:
+        """One run of the optimiser."""
+        free = free_parameters(stage, data, fit.card, self.constraints.fix)
+        bounds, first = {**bounds, **self.constraints.bound}, self.constraints.apply(start)
+        temps = _ordered_temperatures(stage, data, fit.card)
+        report = partial(self._report, f"{start.type.title} {stage.name}", stage.iterations)
+        if stage.binned and _repeats(stage, data, fit, free):
+            free = []
+        if free and self._spans_sizes(stage, data, fit):
+            return SizeStage(
+                self.pool, stage, data, fit, free, bounds, first, self.bins, temps, flaws, report
+            ).run()
+        targets = build_targets(stage, data, fit.card) if free else []
+        if not targets:
+            return replace(fit, stages=(*fit.stages, StageRecord(stage.name)))
+        best = optimise(
+            fit.card,
+            free,
+            targets,
+            self.pool,
+            iterations=stage.iterations,
+            bounds=bounds,
+            start=first,
+            regularisation=stage.regularisation,
+            monotonicity=Monotonicity(fit.card, temps, flaws) if temps else None,
+            on_iteration=report,
+        )
+        effort = best.iterations, best.evaluations, best.failures
+        record = StageRecord(stage.name, tuple(best.estimates), best.cost_before, best.cost, *effort)
+        return replace(
+            fit,
+            card=best.card,
+            estimates={**fit.estimates, **best.estimates},
+            stages=(*fit.stages, record),
+        )
+
+    def _mend_shapes(self, data: Dataset, start: Card, stage: Stage, fit: CardFit, bounds: Bounds) -> CardFit:
+        """Sweep the card, and fit it further with a penalty wherever it is wrong."""
+        most = _SHAPE_ITERATIONS if has_wide_swing(fit.card) else _MENDING_ITERATIONS
+        again = stage.changed(name=f"{stage.name}, shape", iterations=min(stage.iterations, most))
+        sizes, temps = [d.geometry for d in data.devices], _ordered_temperatures(stage, data, fit.card)
+        flaws: list[Flaw] = []
+        for _ in range(_SHAPE_ROUNDS):
+            found = misshapen_sweeps(self.pool, fit.card, sizes, temps)
+            found += rippling_lines(self.pool, fit.card, sizes, temps)
+            if not found:
+                break
+            flaws += found
+            fit = self._solve(data, start, again, fit, bounds, flaws)
         return fit
 
     def _may_get_bins(self, stages: Sequence[Stage], data: Dataset, fit: CardFit) -> bool:

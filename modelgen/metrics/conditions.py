@@ -1,4 +1,4 @@
-"""When two biases or two temperatures count as the same, and the standard biases."""
+"""When two biases or two temperatures count as the same, and the standard biases and sizes."""
 
 from collections.abc import Sequence
 
@@ -42,3 +42,9 @@ def nominal_temperature(devices: Sequence[Device]) -> float:
 def bias(vd: float | Floats, vg: float | Floats, vb: float | Floats) -> Floats:
     """A curve for a bench: one row of vd, vg, vb a point."""
     return np.column_stack(np.broadcast_arrays(vd, vg, vb)).astype(float)
+
+
+def spread(span: tuple[float, float], count: int) -> list[float]:
+    """Sizes across ``span``, closest together at the small end, where a model changes fastest."""
+    steps = np.linspace(0, 1, count) ** 1.5
+    return sorted({float(size) for size in span[0] * (span[1] / span[0]) ** steps})

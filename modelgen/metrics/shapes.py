@@ -15,6 +15,14 @@ def dip(y: Floats) -> Floats:
     return np.minimum(fall(y), fall(y[::-1])[::-1])
 
 
+def shallower_side(y: Floats) -> int:
+    """1 if the deepest valley is shallower than the highest hill, else -1.
+
+    One hill or one valley can be physical; a ripple has both, and is as deep as the lesser.
+    """
+    return min((1, -1), key=lambda sign: dip(sign * y).max())
+
+
 def peaks_beside(y: Floats, k: int) -> tuple[int, int]:
     """Where the peaks on the two sides of sample ``k`` are; the lower one first."""
     left, right = int(np.argmax(y[: k + 1])), k + int(np.argmax(y[k:]))

@@ -21,7 +21,7 @@ from modelgen.fit.sizes.devices import Bench, OwnCards, iv_benches
 from modelgen.fit.sizes.layout import candidates, is_coarse, layouts, single_bin
 from modelgen.fit.sizes.problem import Problem
 from modelgen.fit.sizes.search import Search
-from modelgen.fit.sizes.surfaces import Freedom, Surfaces
+from modelgen.fit.sizes.surfaces import AGAINST_SCATTER, Freedom, Surfaces
 from modelgen.fit.sizes.validation import Validation
 from modelgen.models.bins import Bins
 from modelgen.models.card import Card
@@ -113,17 +113,21 @@ class SizeStage:
     def _freedom(self, with_laws: bool) -> Freedom:
         """``with_laws``, the stage's ``unbinned`` parameters are free."""
         free = [name for name in self.free if with_laws or name not in self.stage.unbinned]
+        return Freedom(free, self.stage.binned, self.bounds, self.start, self._mismatch)
+
+    @cached_property
+    def _mismatch(self) -> Pelgrom:
         nominal = select(self.data.devices, "all", "nominal", self.fit.card.tnom)
         # The devices' offsets would also take up what too few bins cannot follow, and the card would miss it.
-        mismatch = Pelgrom() if is_coarse(self.counts) else pelgrom(tuple(nominal))
-        return Freedom(free, self.stage.binned, self.bounds, self.start, mismatch)
+        return Pelgrom() if is_coarse(self.counts) else pelgrom(tuple(nominal))
 
     def _search(self, order: Sequence[Bench]) -> Search:
         known, problem = self.fit.scaling, Problem(self._measured, order, self.pool)
         freedom = self._freedom(all(bins.counts == (1, 1) for bins in self._layouts))
         offsets = known.offsets if known else {}
         surfaces = Surfaces(self.fit.card, self._layouts[0], freedom, problem.geometries, offsets)
-        given = float(np.clip(_FIRST_STRENGTH * self.stage.regularisation, *_STRENGTHS))
+        first = _FIRST_STRENGTH * (AGAINST_SCATTER if any(self._mismatch.known) else 1)
+        given = float(np.clip(first * self.stage.regularisation, *_STRENGTHS))
         return Search(problem, surfaces, known.strength if known and self._is_chosen else given, self.report)
 
     @property
@@ -143,11 +147,15 @@ class SizeStage:
         search.use(Surfaces(card, bins, self._freedom(bins.counts == (1, 1)), geometries, offsets))
 
     def _best_strength(self, validation: Validation, strength: float) -> tuple[float, float]:
-        """The best of the neighbouring strengths, and its score. The model does not hold much further."""
+        """The best of the neighbouring strengths, and its score. The model does not hold much further.
+
+        Where the devices scatter, only the left-out sizes judge: the fitted ones would have it followed.
+        """
         factors = (1 / _STRENGTH_STEP, 1.0, _STRENGTH_STEP) if self._is_chosen else (1.0,)
-        scores = {strength * factor: validation.forecast(strength * factor).score for factor in factors}
-        best = min(scores, key=scores.__getitem__)
-        return best, scores[best]
+        tried = {strength * factor: validation.forecast(strength * factor) for factor in factors}
+        scattered = any(self._mismatch.known)
+        best = min(tried, key=lambda own: tried[own].left_out_score if scattered else tried[own].score)
+        return best, tried[best].score
 
     def _outcome(self, search: Search, before: float) -> CardFit:
         x, surfaces, benches = search.point.x, search.surfaces, search.problem.benches

@@ -99,8 +99,12 @@ class Surface:
         )
         return np.reshape(self.weights(nodes, lost) @ values - trend, (len(bins.lengths), -1))
 
-    def covariance(self, card: Card) -> Floats:
-        """Of the prior of its variables."""
+    def covariance(self, card: Card, slack: float) -> Floats:
+        """Of the prior of its variables.
+
+        ``slack`` widens it for what mismatch hardly mimics: the parameter's level, and all of a parameter
+        that shapes the curves along the drain voltage or the temperature.
+        """
         process, roles = card.process, card.family.roles
         ranges = (process.lmin, process.lmax), (process.wmin, process.wmax)
         length, width = (
@@ -109,7 +113,9 @@ class Surface:
         )
         special = {roles.threshold: _THRESHOLD_HEIGHTS, roles.mobility: _MOBILITY_HEIGHTS}
         smooth = np.tensordot(special.get(self.name, _HEIGHTS), [length, width, length * width], 1)
-        return np.asarray(_START_SPREAD**2 + smooth + _ROUGHNESS * np.eye(len(smooth)))
+        if {"drain_biases", "temperatures"} & self.parameter.needs.keys():
+            smooth *= slack
+        return np.asarray(slack * _START_SPREAD**2 + smooth + _ROUGHNESS * np.eye(len(smooth)))
 
     @property
     def _corners(self) -> Indices:

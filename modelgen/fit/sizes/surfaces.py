@@ -26,6 +26,10 @@ _INSIDE = 1e-4
 _STEP = 1e-3
 _MOST_SIGMAS = 6.0
 _GAIN_SCALE = 0.1
+AGAINST_SCATTER = 16.0
+"""How much stronger the regularisation starts where the devices show mismatch."""
+_OFFSET_SLACK = 4.0
+"""Widens the prior of the devices' offsets, so that they take up what the stiffer card leaves."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Surfaces:
     ) -> None:
         self._card, self.bins, self._geometries = card, bins, geometries
         self._surfaces = list(_surfaces(card, bins, freedom))
+        self._slack = AGAINST_SCATTER if any(freedom.pelgrom.known) else 1.0
         self._nodes, threshold = self._surfaces[-1].span.stop, card.family.roles.threshold
         self.names = list(dict.fromkeys([*(surface.name for surface in self._surfaces), threshold]))
         self._threshold = self.names.index(threshold)
@@ -86,13 +91,13 @@ class Surfaces:
     @cached_property
     def precision(self) -> Floats:
         """The inverse covariance of the prior."""
-        blocks = [np.linalg.inv(surface.covariance(self._card)) for surface in self._surfaces]
-        return np.asarray(block_diag(*blocks, np.eye(len(self.centre) - self._nodes)))
+        blocks = [np.linalg.inv(surface.covariance(self._card, self._slack)) for surface in self._surfaces]
+        return np.asarray(block_diag(*blocks, np.eye(len(self.centre) - self._nodes) / _OFFSET_SLACK))
 
     @property
     def variances(self) -> Floats:
         """Of the prior, at each node."""
-        return np.hstack([np.diag(surface.covariance(self._card)) for surface in self._surfaces])
+        return np.hstack([np.diag(surface.covariance(self._card, self._slack)) for surface in self._surfaces])
 
     def local(self, x: Floats) -> Floats:
         """The parameters of each geometry, a row each."""

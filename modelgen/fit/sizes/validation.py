@@ -36,6 +36,8 @@ class Forecast:
     left_out: Floats
     """Each size's, from a fit to all the others."""
     score: float
+    """The error of a size in use."""
+    left_out_score: float
     free: Mask
     covariance: Floats
     """Of the variables, but for a factor. Those that a bound holds have none."""
@@ -80,7 +82,7 @@ class Validation:
         errors = np.array([self._problem.errors_by_geometry(own) for own in (fitted, left_out)])
         logs = np.log([errors[:, members].sum(axis=1) for members in self.sizes.values()]).mean(axis=0)
         score = math.exp(logs @ [1 - _LEFT_OUT_SHARE, _LEFT_OUT_SHARE])
-        return Forecast(fitted, left_out, score, free, covariance)
+        return Forecast(fitted, left_out, score, math.exp(logs[1]), free, covariance)
 
     def most_helpful(self, forecast: Forecast, candidates: Sequence[Size], chains: Sequence[Chain]) -> Size:
         """The candidate whose measurement would most lower the uncertainty of them all.

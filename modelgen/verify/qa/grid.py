@@ -11,6 +11,7 @@ from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import Geometry
 from modelgen.library.dut import Symbol
 from modelgen.library.symbols import ForeignSymbol, Span
+from modelgen.metrics.conditions import spread
 from modelgen.models.parameters import Process
 
 SUPPLY_MARGIN = 1.1
@@ -120,12 +121,6 @@ def _inside(span: Span, within: Span) -> float | None:
     """A size that both hold, near the small end."""
     low, high = max(span[0], within[0]), min(span[1], within[1])
     return min((low + high) / 2, 1.5 * low) if low <= high and low < span[1] else None
-
-
-def spread(span: Span, count: int) -> list[float]:
-    """Sizes across ``span``, closest together at the small end, where a model changes fastest."""
-    steps = np.linspace(0, 1, count) ** 1.5
-    return sorted({float(size) for size in span[0] * (span[1] / span[0]) ** steps})
 
 
 def place(geometry: Geometry, temp: float, point: Floats | None = None) -> str:

@@ -12,10 +12,11 @@ from modelgen.data.devices import Geometry
 from modelgen.library.dut import Dut
 from modelgen.library.symbols import ForeignSymbol
 from modelgen.metrics import shapes
+from modelgen.metrics.conditions import spread
 from modelgen.spice.pool import Pool
 from modelgen.spice.witness import Witness
 from modelgen.verify.qa.figures import FIGURES, Places, key_figures, probe, terms
-from modelgen.verify.qa.grid import Grid, place, spread
+from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.rules import BINS, Evidence, Finding, tolerated
 
 _SIZES = 29
@@ -130,7 +131,7 @@ def _faults(dut: Dut, grid: Grid, line: _Line, steps: Sequence[tuple[_Line, int]
     )
     yield replace(found, cause=BINS) if at_edge else found
 
-    sign = min((1, -1), key=lambda sign: shapes.dip(sign * values).max())
+    sign = shapes.shallower_side(values)
     depth = shapes.dip(sign * values)
     k, other = int(np.argmax(depth)), int(np.argmax(shapes.dip(-sign * values)))
     turns = (k, *shapes.peaks_beside(sign * values, k), other, *shapes.peaks_beside(-sign * values, other))
