@@ -52,6 +52,8 @@ class Plan:
     start: tuple[Library, str | None] | None = None
     """Someone's library to start from, and the name of its device if that must be said."""
     bins: tuple[int, int] | None = None
+    usual_bins: tuple[int, int] | None = None
+    """For where the user asks for no ``bins``. With neither, the data decide."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,9 @@ def fit_type(
 ) -> TypeFit:
     """Fit the plain card to the DC and C-V curves, the RF subcircuit to the two-ports, and then both to the
     three-port. ``data`` are of one device type."""
-    fitter = Fitter(pool, plan.constraints, progress, plan.vsat_law, checkpoints, plan.bins)
+    fitter = Fitter(
+        pool, plan.constraints, progress, plan.vsat_law, checkpoints, plan.bins or plan.usual_bins
+    )
     notices: list[str] = []
     plain = _fit_plain(fitter, plan, data, notices) if data.devices else []
     rf = None

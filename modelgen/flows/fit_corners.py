@@ -21,7 +21,7 @@ from modelgen.library.corner_files import (
     frozen_sections,
 )
 from modelgen.library.dialects import Dialect
-from modelgen.library.provenance import edit_notices, read_header
+from modelgen.library.provenance import edit_notices, has_mismatch, read_header
 from modelgen.library.writer import card_dut
 from modelgen.metrics.conditions import is_at
 from modelgen.models.card import Card
@@ -53,6 +53,8 @@ def fit_corners(
         refuse_overwriting([out / "model.lib"], [f / "model.lib" for f in (folder, wafer) if f])
         dies = read_dies(wafer or path, required=wafer is not None)
         notices, inherited = edit_notices(folder / "model.lib", typical), read_header(folder / "model.lib")
+        if has_mismatch(folder / "model.lib"):
+            notices.append("the section mismatch is not carried over; take it from the fit's own library")
         hashes = file_hashes(f if f.is_file() else f / "result.json" for f in (path, wafer) if f)
     types = [card.type for card in typical]
     stated, at = by_type(types, **spreads), by_type(types, **references)

@@ -101,7 +101,8 @@ def make_request(
         given.over(stated),
         vsat_law=None if law == "auto" else law,
         cards=cards,
-        bins=(bins[0], bins[1]) if bins else _QUICK_BINS if effort == "quick" else None,
+        bins=(bins[0], bins[1]) if bins else None,
+        usual_bins=_QUICK_BINS if effort == "quick" else None,
     )
     files = path_list(filter(None, [recipe, None if family.built_in else model]))
     return Request(common, stated_oxides(paths, tox), supplies, start, start_names, files)

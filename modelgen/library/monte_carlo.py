@@ -14,6 +14,8 @@ from modelgen.resources import render, spice_number
 
 SECTION = "mc"
 MISMATCH_SECTION = "mismatch"
+MISMATCH_LINE = f"section {MISMATCH_SECTION} draws that mismatch for each"
+"""How a library's header says that it has that section."""
 
 
 def monte_carlo_texts(cards: Sequence[tuple[Card, Floats]]) -> list[str]:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
 
-from modelgen.library.writer import device_text
+from modelgen.library.monte_carlo import MISMATCH_LINE, MISMATCH_SECTION
+from modelgen.library.writer import device_text, section_text
 from modelgen.models.card import Card
 from modelgen.readers.text import read_bytes, read_text
 
@@ -20,7 +21,12 @@ def read_header(library: Path) -> list[str]:
     if not library.is_file():
         return []
     comments = takewhile(lambda line: line.startswith("*"), read_text(library).splitlines())
-    return [line[2:] for line in comments if SIGNATURE not in line and "model.inc" not in line]
+    only_its_own = SIGNATURE, "model.inc", MISMATCH_LINE
+    return [line[2:] for line in comments if not any(words in line for words in only_its_own)]
+
+
+def has_mismatch(library: Path) -> bool:
+    return library.is_file() and bool(section_text(read_text(library), MISMATCH_SECTION))
 
 
 def edit_notices(library: Path, cards: Iterable[Card]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from modelgen.data.devices import Geometry
 from modelgen.extract.mismatch import CONFIDENCE, Coefficient, Pelgrom
 from modelgen.fit.sizes.stage import FEWEST_SIZES
-from modelgen.library.monte_carlo import MISMATCH_SECTION
+from modelgen.library.monte_carlo import MISMATCH_LINE
 from modelgen.results.fit import FittedCard
 from modelgen.results.parts import Part
 
@@ -65,7 +65,7 @@ class MismatchPart(Part):
             else:
                 yield f"{name} mismatch is not determined: too few devices show their threshold"
         if self.written:
-            yield f"section {MISMATCH_SECTION} draws that mismatch for each {' and '.join(self.written)}"
+            yield f"{MISMATCH_LINE} {' and '.join(self.written)}"
 
 
 def expected_on(fitted: FittedCard) -> float:

@@ -176,6 +176,11 @@ def test_too_few_sizes_say_so(two_lengths, quick):
     assert [stage.iterations for stage in result.cards[0].fit.stages] == [3, 3]
 
 
+def test_a_quick_fit_does_not_speak_of_bins_that_nobody_asked_for(two_lengths, quick):
+    result = api.fit(two_lengths, tox=4e-9, recipe=quick, effort="quick", jobs=1)
+    assert not any("bins" in notice for notice in result.notices)
+
+
 @pytest.mark.parametrize("bins", ["0x2", "9x1", "many", "3"])
 def test_impossible_bins_are_refused(cli, two_lengths, tmp_path, bins):
     run = cli("fit", two_lengths, "--out", tmp_path, "--bins", bins)

@@ -23,6 +23,8 @@ binned = ["vth0", "u0"]
 points = 50
 iterations = 6
 """
+HUMP, HUMPED = 0.02, 1e-6
+"""The process adds this to the threshold at one length, which no term in 1/L can follow."""
 TRUTH = "vsat=1e5 nlx=0 lint=0 vth0={}"
 
 
@@ -56,9 +58,8 @@ def die(tmp_path_factory):
     parts, shifts = [], {}
     for (w, l), site in product(SIZES, "abcd"):
         shift, gain = random.normal(0, [sigma(AVT, w, l), sigma(ABETA, w, l)])
-        vg, vd, vb, current = currents(
-            folder, BSIM3.format(tnom=27, more=TRUTH.format(0.42 + shift)), w, l, 27
-        ).T
+        card = BSIM3.format(tnom=27, more=TRUTH.format(0.42 + HUMP * (l == HUMPED) + shift))
+        vg, vd, vb, current = currents(folder, card, w, l, 27).T
         parts.append(
             api.dataset(vg=vg, vd=vd, vb=vb, id=current * np.exp(gain), w=w, l=l, temp=ROOM, site=site)
         )
@@ -85,6 +86,14 @@ def test_the_fit_sets_each_devices_mismatch_apart(die, tmp_path):
         c.figures["on"] for c in result.cards[0].comparisons if c.device.geometry == Geometry(*SIZES[0])
     ]
     assert 100 * np.sqrt(np.mean(errors**2)) < np.mean(scatter)
+
+
+def test_what_all_the_repeats_of_a_size_share_is_not_taken_for_their_mismatch(die):
+    result, shifts = die
+    offsets = result.to_json()["mismatch"]["nfet"]["offsets"]
+    keys = [key for key in shifts if "/1 " in key]
+    assert len(keys) == 8
+    assert abs(np.mean([offsets[key]["threshold"] - shifts[key] for key in keys])) < HUMP / 4
 
 
 def drawn_thresholds(result, section, folder, size="w=1u l=1u"):
@@ -117,6 +126,13 @@ def test_the_mismatch_section_draws_each_transistor_and_tt_does_not(die, tmp_pat
     assert drawn.mean() == pytest.approx(typical[0], abs=2e-3)
     four = drawn_thresholds(result, "mismatch", tmp_path, "w=2u l=1u nf=2 m=2")
     assert four.std() == pytest.approx(sigma(avt, 4e-6, 1e-6), rel=0.22)
+
+
+def test_corners_do_not_claim_the_mismatch_section_that_they_lack(die, tmp_path):
+    corners = api.corners(die[0].out, tmp_path)
+    assert "mismatch" not in corners.sections
+    assert "section mismatch draws" not in corners.library.read_text()
+    assert any("mismatch is not carried over" in notice for notice in corners.notices)
 
 
 def test_the_scatter_of_gain_is_not_understated(tmp_path):

@@ -21,7 +21,7 @@ from modelgen.fit.sizes.devices import Bench, OwnCards, iv_benches
 from modelgen.fit.sizes.layout import candidates, is_coarse, layouts, single_bin
 from modelgen.fit.sizes.problem import Problem
 from modelgen.fit.sizes.search import Search
-from modelgen.fit.sizes.surfaces import AGAINST_SCATTER, Freedom, Surfaces
+from modelgen.fit.sizes.surfaces import Freedom, Surfaces
 from modelgen.fit.sizes.validation import Validation
 from modelgen.models.bins import Bins
 from modelgen.models.card import Card
@@ -126,8 +126,7 @@ class SizeStage:
         freedom = self._freedom(all(bins.counts == (1, 1) for bins in self._layouts))
         offsets = known.offsets if known else {}
         surfaces = Surfaces(self.fit.card, self._layouts[0], freedom, problem.geometries, offsets)
-        first = _FIRST_STRENGTH * (AGAINST_SCATTER if any(self._mismatch.known) else 1)
-        given = float(np.clip(first * self.stage.regularisation, *_STRENGTHS))
+        given = float(np.clip(_FIRST_STRENGTH * surfaces.stiffness * self.stage.regularisation, *_STRENGTHS))
         return Search(problem, surfaces, known.strength if known and self._is_chosen else given, self.report)
 
     @property
@@ -149,12 +148,12 @@ class SizeStage:
     def _best_strength(self, validation: Validation, strength: float) -> tuple[float, float]:
         """The best of the neighbouring strengths, and its score. The model does not hold much further.
 
-        Where the devices scatter, only the left-out sizes judge: the fitted ones would have it followed.
+        Where the devices scatter, only left-out devices judge: the fitted ones would have it followed.
         """
         factors = (1 / _STRENGTH_STEP, 1.0, _STRENGTH_STEP) if self._is_chosen else (1.0,)
         tried = {strength * factor: validation.forecast(strength * factor) for factor in factors}
         scattered = any(self._mismatch.known)
-        best = min(tried, key=lambda own: tried[own].left_out_score if scattered else tried[own].score)
+        best = min(tried, key=lambda own: tried[own].next_device_score if scattered else tried[own].score)
         return best, tried[best].score
 
     def _outcome(self, search: Search, before: float) -> CardFit:

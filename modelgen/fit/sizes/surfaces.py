@@ -1,6 +1,8 @@
 """The variables of a stage over all sizes: each parameter at its nodes, and each device's mismatch."""
 
 import math
+import statistics
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,10 +28,8 @@ _INSIDE = 1e-4
 _STEP = 1e-3
 _MOST_SIGMAS = 6.0
 _GAIN_SCALE = 0.1
-AGAINST_SCATTER = 16.0
-"""How much stronger the regularisation starts where the devices show mismatch."""
-_OFFSET_SLACK = 4.0
-"""Widens the prior of the devices' offsets, so that they take up what the stiffer card leaves."""
+_AGAINST_SCATTER = 16.0
+"""How much stronger the regularisation starts where single devices show mismatch. Repeats average it out."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Surfaces:
     ) -> None:
         self._card, self.bins, self._geometries = card, bins, geometries
         self._surfaces = list(_surfaces(card, bins, freedom))
-        self._slack = AGAINST_SCATTER if any(freedom.pelgrom.known) else 1.0
+        self.stiffness = _stiffness(geometries) if any(freedom.pelgrom.known) else 1.0
+        """The factor on the regularisation that the devices' mismatch calls for."""
         self._nodes, threshold = self._surfaces[-1].span.stop, card.family.roles.threshold
         self.names = list(dict.fromkeys([*(surface.name for surface in self._surfaces), threshold]))
         self._threshold = self.names.index(threshold)
@@ -91,13 +92,17 @@ class Surfaces:
     @cached_property
     def precision(self) -> Floats:
         """The inverse covariance of the prior."""
-        blocks = [np.linalg.inv(surface.covariance(self._card, self._slack)) for surface in self._surfaces]
-        return np.asarray(block_diag(*blocks, np.eye(len(self.centre) - self._nodes) / _OFFSET_SLACK))
+        blocks = [np.linalg.inv(surface.covariance(self._card, self.stiffness)) for surface in self._surfaces]
+        # The offsets are held less stiffly than the card, so that they take up what it leaves.
+        offsets = np.eye(len(self.centre) - self._nodes) / math.sqrt(self.stiffness)
+        return np.asarray(block_diag(*blocks, offsets))
 
     @property
     def variances(self) -> Floats:
         """Of the prior, at each node."""
-        return np.hstack([np.diag(surface.covariance(self._card, self._slack)) for surface in self._surfaces])
+        return np.hstack(
+            [np.diag(surface.covariance(self._card, self.stiffness)) for surface in self._surfaces]
+        )
 
     def local(self, x: Floats) -> Floats:
         """The parameters of each geometry, a row each."""
@@ -163,6 +168,10 @@ class Surfaces:
         pairs = zip(self._geometries, self._all_offsets(x).tolist(), strict=True)
         return {g.key: (threshold, gain) for g, (threshold, gain) in pairs if isinstance(g, Specimen)}
 
+    def without_offsets(self, x: Floats) -> Floats:
+        """The variables of the card alone."""
+        return np.where(np.arange(len(x)) < self._nodes, x, 0.0)
+
     def terms(self, x: Floats) -> Iterator[tuple[str, int, slice, Floats]]:
         """Each parameter and size term, the variable that it chiefly rests on, and its slopes by a span."""
         for surface in self._surfaces:
@@ -183,6 +192,11 @@ class Surfaces:
         offsets: Floats = self._offsets.copy()
         offsets[self._random] = x[self._nodes :] * self._sigmas[self._random]
         return offsets
+
+
+def _stiffness(geometries: Sequence[Geometry]) -> float:
+    sizes = Counter((g.l, g.finger) for g in geometries if isinstance(g, Specimen))
+    return max(_AGAINST_SCATTER / statistics.median(sizes.values() or [1]), 1.0)
 
 
 def _surfaces(card: Card, bins: Bins, freedom: Freedom) -> Iterator[Surface]:

@@ -27,17 +27,20 @@ _LARGEST_MISS = 1.5
 _DIRECTIONS = 6
 """How many combinations of parameters count when a new size is judged."""
 
+_Share = tuple[Sequence[int], Indices, Block]
+"""Some geometries, the variables that reach them, and their block by those."""
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """The residuals that one strength of regularisation would lead to."""
 
-    fitted: Floats
     left_out: Floats
     """Each size's, from a fit to all the others."""
     score: float
     """The error of a size in use."""
-    left_out_score: float
+    next_device_score: float
+    """The error of a device that is left out, while the others of its size stay."""
     free: Mask
     covariance: Floats
     """Of the variables, but for a factor. Those that a bound holds have none."""
@@ -69,20 +72,14 @@ class Validation:
         fitted = self._point.sample.residuals.copy()
         for k in self._problem.rows:
             self._move(fitted, k, step)
-        left_out = fitted.copy()
-        for members, (variables, own) in zip(self.sizes.values(), self._by_size, strict=True):
-            # Taking one size's block out of the normal equations, by Woodbury's identity.
-            near = covariance[np.ix_(variables, variables)]
-            pull = own.gradient + own.hessian @ step[variables]
-            change = np.zeros(len(x))
-            change[variables] = near @ np.linalg.solve(np.eye(len(variables)) - own.hessian @ near, pull)
-            for k in members:
-                self._move(left_out, k, change)
-        # A geometric mean, so that the few sizes that nothing can predict do not decide for the rest.
-        errors = np.array([self._problem.errors_by_geometry(own) for own in (fitted, left_out)])
-        logs = np.log([errors[:, members].sum(axis=1) for members in self.sizes.values()]).mean(axis=0)
-        score = math.exp(logs @ [1 - _LEFT_OUT_SHARE, _LEFT_OUT_SHARE])
-        return Forecast(fitted, left_out, score, math.exp(logs[1]), free, covariance)
+        left_out = next_device = self._left_out(self._by_size, fitted, step, covariance)
+        if len(self._by_device) > len(self.sizes):
+            next_device = self._left_out(self._by_device, fitted, step, covariance)
+        # Offsets would hide what the card cannot follow.
+        for k in self._problem.rows:
+            self._move(fitted, k, surfaces.without_offsets(x + step) - x - step)
+        score = self._score(fitted) ** (1 - _LEFT_OUT_SHARE) * self._score(left_out) ** _LEFT_OUT_SHARE
+        return Forecast(left_out, score, self._score(next_device), free, covariance)
 
     def most_helpful(self, forecast: Forecast, candidates: Sequence[Size], chains: Sequence[Chain]) -> Size:
         """The candidate whose measurement would most lower the uncertainty of them all.
@@ -133,19 +130,40 @@ class Validation:
             found[name] = Estimate(status if forecast.free[chief] else "at bound", error)
         return found
 
-    @cached_property
-    def _by_size(self) -> list[tuple[Indices, Block]]:
-        """Each size's variables, and its block by them."""
-        found = []
-        for members in self.sizes.values():
-            variables = np.unique(np.hstack([self._chains[k].variables for k in members]))
-            gradient, hessian = np.zeros(len(variables)), np.zeros((len(variables), len(variables)))
+    def _left_out(self, shares: Sequence[_Share], fitted: Floats, step: Floats, covariance: Floats) -> Floats:
+        """The residuals of each share, with its block taken out of the normal equations (Woodbury)."""
+        residuals = fitted.copy()
+        for members, variables, own in shares:
+            near = covariance[np.ix_(variables, variables)]
+            slope = own.gradient + own.hessian @ step[variables]
+            change = np.zeros(len(step))
+            change[variables] = near @ np.linalg.solve(np.eye(len(variables)) - own.hessian @ near, slope)
             for k in members:
-                at, slopes = np.searchsorted(variables, self._chains[k].variables), self._chains[k].slopes
-                gradient[at] += self._blocks[k].gradient @ slopes
-                hessian[np.ix_(at, at)] += slopes.T @ self._blocks[k].hessian @ slopes
-            found.append((variables, Block(gradient, hessian)))
-        return found
+                self._move(residuals, k, change)
+        return residuals
+
+    def _score(self, residuals: Floats) -> float:
+        """A geometric mean, so that the few sizes that nothing can predict do not decide for the rest."""
+        errors = self._problem.errors_by_geometry(residuals)
+        return math.exp(np.log([errors[members].sum() for members in self.sizes.values()]).mean())
+
+    @cached_property
+    def _by_size(self) -> list[_Share]:
+        return [self._share(members) for members in self.sizes.values()]
+
+    @cached_property
+    def _by_device(self) -> list[_Share]:
+        pairs = zip(self.sizes.values(), self._by_size, strict=True)
+        return [self._share([k]) if len(members) > 1 else own for members, own in pairs for k in members]
+
+    def _share(self, members: Sequence[int]) -> _Share:
+        variables = np.unique(np.hstack([self._chains[k].variables for k in members]))
+        gradient, hessian = np.zeros(len(variables)), np.zeros((len(variables), len(variables)))
+        for k in members:
+            at, slopes = np.searchsorted(variables, self._chains[k].variables), self._chains[k].slopes
+            gradient[at] += self._blocks[k].gradient @ slopes
+            hessian[np.ix_(at, at)] += slopes.T @ self._blocks[k].hessian @ slopes
+        return members, variables, Block(gradient, hessian)
 
     def _move(self, residuals: Floats, k: int, step: Floats) -> None:
         rows, chain = self._problem.rows[k], self._chains[k]
