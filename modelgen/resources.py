@@ -1,5 +1,6 @@
 """The templates, netlists and reference data that ship with the package."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -48,6 +49,11 @@ def comment_text(text: object) -> str:
     return "".join(c if " " <= c <= "~" and c != "\\" else "?" for c in str(text).translate(_IN_ASCII))
 
 
+def _continued(words: Sequence[str], count: int) -> str:
+    """Continuation lines of ``count`` words each. A loop in jinja is too slow for a fit."""
+    return "".join([f"+ {' '.join(words[k : k + count])}\n" for k in range(0, len(words), count)])
+
+
 @cache
 def _own_template(text: str) -> jinja2.Template:
     return _environment("templates", sandboxed=True).from_string(text)
@@ -65,6 +71,7 @@ def _environment(kind: Literal["templates", "netlists"], sandboxed: bool = False
         auto_reload=False,
     )
     environment.filters["number"] = spice_number
+    environment.filters["continued"] = _continued
     environment.filters["comment"] = comment_text
     environment.filters["celsius"] = lambda kelvin: spice_number(round(kelvin - ZERO_CELSIUS, 6))
     return environment

@@ -1,5 +1,6 @@
 """The ``modelgen`` command."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -36,6 +37,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done, 1 a verification failed, 2 bad input, 3 the simulator is missing or failed."""
+    gc.set_threshold(50_000)  # The default of 700 collects hundreds of times while the imports load.
     try:
         build_app()(arguments, prog_name="modelgen")
     except ModelgenError as error:

@@ -63,10 +63,8 @@ _HEADER_KEYS = {
 
 def header_type(values: Mapping[str, str], origin: str) -> Metadata:
     """The device type that a header's values, by upper-case name, give."""
-    found = (
-        TYPE_READERS[name](values.get(key, ""), origin) for name, keys in _HEADER_KEYS.items() for key in keys
-    )
-    return reduce(Metadata.over, found)
+    given = ((name, values[key]) for name, keys in _HEADER_KEYS.items() for key in keys if values.get(key))
+    return reduce(Metadata.over, (TYPE_READERS[name](text, origin) for name, text in given), Metadata())
 
 
 def flavour_in(names: Iterable[str]) -> str:
