@@ -66,7 +66,7 @@ def explain(pool: Pool, duts: Duts, comparisons: Sequence[RingComparison]) -> Ac
     needed = -np.log1p(np.array([c.error for c in rings]) / 100)
     weights = np.array([uncertainty(c.measured) for c in rings]) ** -2
     causes = sorted(_causes(slopes, shares, rings, needed, weights), key=lambda cause: cause.left)
-    return Account(rings, shares, _rms(needed, weights), causes)
+    return Account(rings, shares, _rms(np.expm1(-needed), weights), causes)
 
 
 def _slopes(pool: Pool, duts: Duts, rings: Sequence[RingComparison]) -> dict[str, Floats]:
@@ -156,7 +156,8 @@ def _causes(
         is_linear = name in CAPACITANCES
         wanted = np.expm1(needed) if is_linear else needed
         amount = float(weights * slope @ wanted / (weights * slope @ slope))
-        left = (wanted - amount * slope) / (np.exp(needed) if is_linear else 1)
+        miss = amount * slope - wanted
+        left = miss / np.exp(needed) if is_linear else np.expm1(miss)
         unit, low, high = offsets.get(name, ("x", 0.25, 4.0))
         if unit == "x":
             amount = 1 + amount if is_linear else math.exp(min(amount, 9))

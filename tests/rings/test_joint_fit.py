@@ -184,6 +184,7 @@ def test_the_account_names_the_change_behind_a_disagreement(pool, cause, amount)
     found = next(c for c in account.causes if c.name == cause)
     assert found.amount == pytest.approx(amount, rel=0.1, abs=0)
     assert found.left < min(account.causes[0].left + 0.3, account.error / 8)
+    assert account.error == pytest.approx(np.sqrt(np.mean([c.error**2 for c in account.rings])))
     shares = account.shares
     assert shares["NMOS current"] + shares["PMOS current"] == pytest.approx(1, abs=0.03)
     assert shares["junctions"][0] > 2 * shares["junctions"][1] > 0
