@@ -43,13 +43,17 @@ def fit_summary(result: FitRecord) -> list[Block]:
     header = ["device", "section", "measured", "W (µm)", "L (µm)", "temperature", *ERROR_HEADER]
     caption = f"Mean errors of model.lib, as written, simulated in ngspice {result.ngspice}"
     failed = [check for part in result.parts for check in part.checks if check.passed is False]
+    # Only the first few are open, so warnings go first, and columns and headers that were not needed last.
+    notices = sorted(
+        result.notices, key=lambda text: (not text.startswith("warning:"), "went unused" in text)
+    )
     blocks: list[Block] = [
         Table(header, [_summary_row(fitted) for fitted in result.cards], caption),
         *(Text(line) for part in result.parts for line in part.summary),
         *_first_few(
             "More failed checks", [Text(f"Failed: {c.group}, {c.name}. {c.detail}", "bad") for c in failed]
         ),
-        *_first_few("More notices", [Text(notice, "warning") for notice in result.notices]),
+        *_first_few("More notices", [Text(notice, "warning") for notice in notices]),
     ]
     if excluded := result.data.excluded:
         folded = len(excluded) > _MOST_OPEN_NOTICES

@@ -16,6 +16,8 @@ from modelgen.library.writer import card_dut
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.output import check_writable
+from modelgen.report.fit import fit_summary
+from modelgen.results.blocks import Text
 from modelgen.targets.iv import compare
 
 QUICK = """[[stage]]
@@ -109,6 +111,15 @@ def test_an_impossible_mobility_is_blamed_on_the_size(understated):
     (warning,) = warnings_of(understated)
     assert "W/L is probably larger than stated, by a factor of 20" in warning
     assert "* warning: nfet: the mobility is" in understated.text and "cm^2/Vs" in understated.text
+
+
+def test_the_report_folds_no_warning_away_behind_notices(understated):
+    unused = [f"{k}.csv: the column 'Time' went unused" for k in range(9)]
+    notices = [*unused, "L = 250 nm does not fit its capacitance", *warnings_of(understated)]
+    shown = [
+        block.text for block in fit_summary(replace(understated, notices=notices)) if isinstance(block, Text)
+    ]
+    assert [text for text in shown if text in notices][:2] == [notices[-1], notices[-2]]
 
 
 def test_a_threshold_at_its_bound_is_named(understated):
