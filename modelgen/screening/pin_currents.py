@@ -35,8 +35,10 @@ class PinCurrent:
     """Those that have the current."""
     bias: Floats
     current: Floats
-    """This, ``bias`` and ``clear`` run through all of ``curves``."""
+    """This, ``bias`` and the masks run through all of ``curves``."""
     clear: Mask
+    buried: Mask
+    """Sound readings under the floor. They say only that the transistor draws no more than that."""
     floor: float
 
     def by_curve(self, values: Floats) -> list[Floats]:
@@ -88,7 +90,7 @@ def pin_current(device: Device, pin: Pin) -> PinCurrent | None:
     # A leak grows at most in proportion to the voltage.
     if clear.sum() < _LEAST_POINTS or size[clear].max() * quiet <= floor / 2 * ranked[-1]:
         return None
-    return PinCurrent(device, pin, list(readings), bias, current, clear, floor)
+    return PinCurrent(device, pin, list(readings), bias, current, clear, usable & (size <= floor), floor)
 
 
 def pin_currents(devices: Sequence[Device], pin: Pin) -> list[PinCurrent]:

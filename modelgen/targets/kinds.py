@@ -25,6 +25,7 @@ KINDS = {
     "drain_junction": Kind(leakage.build_junctions),
     "ig": Kind(partial(pin_currents.build, "g")),
     "ib": Kind(partial(pin_currents.build, "b")),
+    "ib_floor": Kind(pin_currents.build_floors),
     "cv": Kind(cv.build_gates, cv.GATE_WEIGHTS),
     "cv_biased": Kind(cv.build_biased),
     "cv_widths": Kind(cv.build_widths),

@@ -15,7 +15,7 @@ from modelgen.models.recipe import Stage
 from modelgen.screening.pin_currents import Pin, PinCurrent, pin_currents
 from modelgen.spice.dc import DcBench, Sweeps
 from modelgen.spice.job import Job, Output
-from modelgen.targets.base import Figure, Group, Target, rms
+from modelgen.targets.base import Figure, Fittable, Group, Target, rms
 from modelgen.targets.selection import evenly_spaced, select
 
 NAMES: dict[Pin, str] = {"g": "gate", "b": "body"}
@@ -24,6 +24,7 @@ _ORDINARY = 0.25
 """The error in the natural logarithm that counts as 1."""
 _LOST = 0.1
 """A simulated current under this fraction of the floor, or of the wrong sign, counts as that much."""
+_FLOOR_POINTS, _FLOOR_WEIGHT = 4, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,44 @@ class PinTarget(Target[list[PinComparison]]):
         return list(map(PinComparison, self._currents, map(np.concatenate, self._bench.curves(outputs))))
 
 
+class FloorTarget(Fittable):
+    """Each device's floor as an upper limit, at the highest gate voltages at which it shows no current.
+
+    Without it, tunnelling may grow to stand in for ionisation, and then flows with no drain voltage too.
+    """
+
+    dc_only = True
+
+    def __init__(self, currents: Sequence[PinCurrent], symbol: Symbol) -> None:
+        self._sizes = [own.device.geometry for own in currents]
+        biases = [_by_curve(own, _most_stressed(own)) for own in currents]
+        sweeps = [Sweeps(c.device.geometry, c.device.temp, b) for c, b in zip(currents, biases, strict=True)]
+        self._bench = DcBench(symbol, sweeps, currents[0].pin)
+        self._floors = np.repeat([own.floor for own in currents], _FLOOR_POINTS)
+
+    @property
+    def groups(self) -> list[Group]:
+        return [Group(_FLOOR_POINTS, size, _FLOOR_WEIGHT / len(self._sizes)) for size in self._sizes]
+
+    @property
+    def observations(self) -> int:
+        return len(self._sizes)
+
+    def jobs(self, dut: Dut) -> list[Job]:
+        return self._bench.jobs(dut)
+
+    def residuals(self, outputs: Sequence[Output]) -> Floats:
+        """Next to nothing under the floor, and the logarithmic error above it."""
+        excess: Floats = np.log1p((self._bench.currents(outputs) / self._floors) ** 4) / 4 / _ORDINARY
+        return excess
+
+
+def build_floors(stage: Stage, data: Dataset, card: Card) -> list[FloorTarget]:
+    found = pin_currents(select(data.devices, stage.devices, stage.temperatures, card.tnom), "b")
+    found = [own for own in found if own.buried.sum() >= _FLOOR_POINTS]
+    return [FloorTarget(found, card_symbol(card))] if found else []
+
+
 def build(pin: Pin, stage: Stage, data: Dataset, card: Card) -> list[PinTarget]:
     found = pin_currents(select(data.devices, stage.devices, stage.temperatures, card.tnom), pin)
     return [PinTarget(found, card_symbol(card), stage.points)] if found else []
@@ -104,6 +143,12 @@ def pin_figure(name: str, comparisons: Sequence[PinComparison]) -> Figure:
 def _thin(own: PinCurrent, points: int) -> Indices:
     clear = np.flatnonzero(own.clear)
     return clear[evenly_spaced(len(clear), points)]
+
+
+def _most_stressed(own: PinCurrent) -> Indices:
+    """The readings under the floor with the most voltage from gate to body; of those, the lowest Vd."""
+    vd, vg, vb = own.bias[own.buried].T
+    return np.sort(np.flatnonzero(own.buried)[np.lexsort((vd, vb - vg))[:_FLOOR_POINTS]])
 
 
 def _by_curve(own: PinCurrent, at: Indices) -> list[Floats]:

@@ -14,7 +14,7 @@ from modelgen.data.parasitics import DiodeCurve
 from modelgen.fit.seeds import ionisation, traps, tunnelling
 from modelgen.fit.stages import Fitter
 from modelgen.flows.assessment import leakage_part
-from modelgen.library.writer import card_dut, device_text, written_dut
+from modelgen.library.writer import card_dut, card_symbol, device_text, written_dut
 from modelgen.models.card import Card
 from modelgen.models.family_files import get_family
 from modelgen.models.parameters import Process
@@ -22,7 +22,7 @@ from modelgen.report.page import write_page
 from modelgen.report.parts import part_sections
 from modelgen.screening.junction_leakage import junction_leaks
 from modelgen.screening.pin_currents import pin_currents
-from modelgen.spice.dc import Sweeps, simulate_dc
+from modelgen.spice.dc import DcBench, Sweeps, simulate_dc
 from modelgen.targets.parasitics import compare_parasitics
 from modelgen.verify.limits import DEFAULTS
 
@@ -85,6 +85,21 @@ def test_tunnelling_and_ionisation_are_fitted_and_reported(pool, leaky, tmp_path
     run = subprocess.run(["ngspice", "-n", "-b"], input=deck, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0
     assert "warning" not in (run.stdout + run.stderr).lower()
+
+
+def test_tunnelling_does_not_stand_in_for_ionisation_that_bsim_cannot_follow(pool, tmp_path):
+    faint = TUNNELLING.replace("aigbinv=0.0095", "aigbinv=0.0145").replace("alpha1=0.02", "alpha1=0.002")
+    short, long = (measure(tmp_path, faint, l) for l in (0.1e-6, 5e-6))
+    # As measured in short devices, the body current goes on rising with the gate voltage.
+    rising = [replace(c, ib=c.ib - 2e-9 * (c.vd > 0.5) * (c.vg / 1.2) ** 16) for c in short.curves]
+    data = Dataset((replace(short, curves=tuple(rising)), long))
+    card = fitted(pool, bare(), data, "body current")
+    linear = short.curves[1]
+    bench = DcBench(card_symbol(card), [Sweeps(short.geometry, ROOM, [linear.bias[-1:]])], "b")
+    simulated = bench.currents(pool.run(bench.jobs(card_dut(card))))[0]
+    assert card.values["igbmod"] == 1
+    assert abs(linear.ib[-1]) < 1e-12
+    assert abs(simulated) < 2e-12
 
 
 def test_a_card_without_the_current_is_told_so_and_fails_a_limit(pool, leaky):
