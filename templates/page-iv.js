@@ -9,7 +9,9 @@ const overSteps = ({ v, first, last }, values, combine) => v.slice(1).map((_, k)
 });
 function lineSlope(x, y) {
   const [x0, y0] = [mean(x), mean(y)];
-  return mean(x.map((value, k) => (value - x0) * (y[k] - y0))) / mean(x.map((value) => (value - x0) ** 2));
+  const tilt = mean(x.map((value, k) => (value - x0) * (y[k] - y0))) / mean(x.map((value) => (value - x0) ** 2));
+  // Level readings leave a rounding error, which would stretch a logarithmic axis by many decades.
+  return Math.abs(tilt) < 1e-10 * Math.abs(y0) ? 0 : tilt;
 }
 const level = ({ v }, id) => ({ x: v, y: id });
 const magnitude = ({ v }, id) => ({ x: v, y: id.map(Math.abs) });

@@ -69,10 +69,10 @@ def _first_few(title: str, texts: Sequence[Text]) -> list[Block]:
 
 def _summary_row(fitted: FittedCard) -> list[object]:
     devices = [comparison.device for comparison in fitted.comparisons]
-
+    sizes = [device.geometry for device in devices if not device.geometry.discrete]
     spans = (
-        _span([d.geometry.finger * 1e6 for d in devices], "{:.4g}".format),
-        _span([d.geometry.l * 1e6 for d in devices], "{:.4g}".format),
+        _span([size.finger * 1e6 for size in sizes], "{:.4g}".format),
+        _span([size.l * 1e6 for size in sizes], "{:.4g}".format),
         _span([d.temp for d in devices], celsius),
     )
     return [fitted.card.subcircuit, fitted.section, len(devices), *spans, *error_cells(fitted.errors)]
