@@ -155,6 +155,8 @@ class TrimPart(Part):
 
 
 def described(cause: Cause) -> str:
+    if cause.unit == "^":
+        return f"both currents x (T/300 K)^{cause.amount:.2g}"
     if cause.unit == "x":
         return f"{cause.name} x {cause.amount:.3g}"
     return f"{cause.name} {'+' * (cause.amount > 0)}{engineering(float(f'{cause.amount:.3g}'), cause.unit)}"

@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from modelgen.arrays import Floats
+from modelgen.constants import ROOM
 from modelgen.data.devices import DeviceType, Polarity
 from modelgen.errors import InputError
 from modelgen.library.adjusting import adjusted_text
@@ -36,7 +37,7 @@ class Cause:
     name: str
     amount: float
     unit: str
-    """SI; or "x" for a factor."""
+    """SI; or "x" for a factor, or "^" for an exponent of the temperature over 300 K."""
     left: float
     """The RMS error that it would leave, in %, to first order."""
 
@@ -142,11 +143,15 @@ def _causes(
     for what in ("current", "threshold"):
         if all(f"{p.name}MOS {what}" in slopes for p in Polarity):
             known[f"both {what}s"] = slopes[f"NMOS {what}"] + slopes[f"PMOS {what}"]
+    temps = np.array([c.measured.ring.temp for c in rings])
+    if "both currents" in known and np.ptp(temps) > _KELVIN:
+        known["current against temperature"] = known["both currents"] * np.log(temps / ROOM)
     vdd, length = min(c.measured.ring.vdd for c in rings), min(c.measured.ring.nmos.l for c in rings)
     offsets = {
         "wire load": ("F", -min(c.measured.ring.load for c in rings), math.inf),
         "supply": ("V", -0.2 * vdd, 0.2 * vdd),
         "temperature": ("K", -60.0, 60.0),
+        "current against temperature": ("^", -1.0, 1.0),
         "channel length": ("m", -0.3 * length, 0.3 * length),
     } | {name: ("V", -0.2, 0.2) for name in known if "threshold" in name}
     for name, slope in known.items():

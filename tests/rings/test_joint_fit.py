@@ -174,6 +174,15 @@ def test_a_misplaced_key_is_refused(tmp_path, keys, cause):
         load_recipe(get_family("bsim3"), tmp_path / "r.toml")
 
 
+def test_the_account_sees_a_wrong_temperature_exponent(pool):
+    warmer = [card.updated({"ute": card.values["ute"] + 0.3}) for card in BSIM]
+    long = replace(RING, nmos=replace(RING.nmos, l=4e-6), pmos=replace(RING.pmos, l=4e-6))
+    rows = table(pool, warmer, [replace(long, temp=temp) for temp in (233.15, ROOM, 398.15)])
+    duts = {card.type: card_dut(card) for card in BSIM}
+    best = explain(pool, duts, compare_rings(pool, duts, rows)).causes[0]
+    assert (best.name, best.amount) == ("current against temperature", pytest.approx(0.3, rel=0.1))
+
+
 @pytest.mark.parametrize(("cause", "amount"), [("both thresholds", 0.04), ("wire load", 1e-15)])
 def test_the_account_names_the_change_behind_a_disagreement(pool, cause, amount):
     shifted = [c.updated({"vth0": c.values["vth0"] + c.polarity.sign * amount}) for c in BSIM]
