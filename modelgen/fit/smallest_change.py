@@ -22,6 +22,8 @@ _MARGIN = 0.1
 """How far inside its limits a residual is aimed."""
 _ROUNDING = 0.03
 """The cost's corners are rounded by this much."""
+_MODEST = 0.3
+"""Of the reach: about three usual spreads."""
 _LEAST_GAIN = 0.003
 _MOST_STEPS = 25
 _MOST_NEW_SLOPES = 2
@@ -113,6 +115,9 @@ class _Point:
     def cost(self, demands: Demands) -> float:
         return demands.cost(self.residuals)[0] + _PRICE * self.freedom.size(self.z)
 
+    def misses(self, demands: Demands) -> int:
+        return int(np.count_nonzero(demands.excess(self.residuals)))
+
     def best(self, demands: Demands, radius: float = 2.0) -> "_Point":
         """The model's least cost, no further than ``radius`` reaches away."""
         reach, by_z, n = self.freedom.reach, self.slopes @ self.freedom.spreads, len(self.z)
@@ -147,17 +152,26 @@ def smallest_change(system: System, freedom: Freedom, demands: Demands) -> tuple
     """The system's variables, and the residuals that had to be given up so that the others are met."""
     x = np.zeros(len(freedom.spreads))
     residuals = system.residuals(x)
-    conflicts = [Conflict(int(row), []) for row in np.flatnonzero(np.isnan(residuals))]
-    left = demands.without([conflict.row for conflict in conflicts])
-    slopes = system.slopes(x, residuals)
-    start = _Point(freedom, 0 * freedom.reach, np.nan_to_num(residuals), slopes)
-    point = _descend(system, start, left)
+    failed = np.flatnonzero(np.isnan(residuals)).tolist()
+    demands = demands.without(failed)
+    start = _Point(freedom, 0 * freedom.reach, np.nan_to_num(residuals), system.slopes(x, residuals))
+    point, conflicts = _solve(system, start, demands)
+    # Going far is worth it only if more is met there.
+    if (misses := point.misses(demands)) and np.any(np.abs(point.z) > 2 * _MODEST * freedom.reach):
+        modest = replace(start, freedom=replace(freedom, reach=_MODEST * freedom.reach))
+        if (other := _solve(system, modest, demands))[0].misses(demands) <= misses:
+            point, conflicts = other
+    return point.x, [*(Conflict(row, []) for row in failed), *conflicts]
+
+
+def _solve(system: System, start: _Point, demands: Demands) -> tuple[_Point, list[Conflict]]:
+    point, left, conflicts = _descend(system, start, demands), demands, []
     while found := _conflicts(start, point, left):
         conflicts += found
         left = left.without([conflict.row for conflict in found])
         point = _descend(system, start, left)
-    missed = np.isnan(residuals) | (demands.excess(point.residuals) != 0)
-    return point.x, [conflict for conflict in conflicts if missed[conflict.row]]
+    missed = demands.excess(point.residuals) != 0
+    return point, [conflict for conflict in conflicts if missed[conflict.row]]
 
 
 def _descend(system: System, point: _Point, demands: Demands) -> _Point:

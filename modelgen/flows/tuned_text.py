@@ -45,6 +45,6 @@ def _left_out(excerpts: Mapping[float | None, Excerpt]) -> Iterator[str]:
     taken = {name for excerpt in excerpts.values() for name in excerpt.library.section.split(",")}
     if others := [name for name in library.deck.sections if name not in taken]:
         yield (
-            f"the sections {listing(others, 5)} are not carried over; "
+            f"not carried over: the section{'s' * (len(others) > 1)} {listing(others, 5)}; "
             "'modelgen corners' makes corners around the tuned library"
         )

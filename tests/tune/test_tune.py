@@ -95,7 +95,7 @@ def test_curves_are_met_and_the_rest_of_the_library_is_kept(tmp_path):
     result = api.tune(saved(tmp_path, "old.lib", sections), data, hold=["length"], qa=False)
     assert result.changes == {"n": pytest.approx({"threshold": 0.06, "mobility": 0.92}, rel=0.01)}
     assert ".model clamp d" in result.text
-    assert any("sections slow are not carried over" in notice for notice in result.notices)
+    assert any("not carried over: the section slow;" in notice for notice in result.notices)
 
 
 def test_a_ring_moves_what_the_specs_leave_open(cli, tmp_path):
