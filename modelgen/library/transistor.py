@@ -164,7 +164,7 @@ def _compiled_types(needed: Sequence[Definition], osdi: bool) -> frozenset[str]:
     if cards and not osdi:
         raise cards[0].source.error(
             f"{cards[0].name} is a Verilog-A model, {cards[0].fields[1]}; compile its source with OpenVAF "
-            "and give the result with --osdi FILE"
+            "and give the result with --osdi FILE. For one of ngspice's own models, the type is nmos or pmos"
         )
     return frozenset(card.fields[1] for card in cards)
 
