@@ -169,6 +169,21 @@ def test_trends_are_drawn_between_the_measured_sizes(fitted):
     assert 9e-7 < max(wide, key=wide.get) < 1.6e-6
 
 
+@pytest.mark.parametrize("axis", ["w", "l"])
+def test_sizes_along_one_axis_get_bins_along_it_and_no_trend_across(tmp_path, axis):
+    (tmp_path / "recipe.toml").write_text(RECIPE + "[[stage]]" + RECIPE.split("[[stage]]")[-1])
+    sizes = [(1e-5, size) if axis == "l" else (size, 1e-6) for size in sorted({l for _, l in SIZES})]
+    columns = (
+        dict(zip(("vg", "vd", "vb", "id"), truth(tmp_path, w, l).T, strict=True), w=w, l=l) for w, l in sizes
+    )
+    data = api.read([api.dataset(**own, temp=ROOM) for own in columns])
+    result = api.fit(data, tox=4e-9, recipe=tmp_path / "recipe.toml", bins=(4, 4), jobs=1)
+    card, across = result.cards[0].card, {"l": "w", "w": "l"}[axis]
+    assert card.bins.counts == ((4, 1) if axis == "l" else (1, 4))
+    assert result.errors["nfet"]["on"] < 3
+    assert not any(card.values.get(prefix + name) for prefix in (across, "p") for name in ("vth0", "u0"))
+
+
 def test_too_few_sizes_say_so(two_lengths, quick):
     result = api.fit(two_lengths, tox=4e-9, recipe=quick, effort="quick", bins=(3, 1), jobs=1)
     assert "the error at other sizes is not known: that takes 6 sizes, not 2" in result.text

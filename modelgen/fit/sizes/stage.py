@@ -163,11 +163,8 @@ class SizeStage:
         if self._is_whole:
             best = None
             if sizes := candidates(list(validation.sizes)):
-                geometries = [Geometry(w, l) for l, w in sizes]
-                there = Surfaces(
-                    card, surfaces.bins, self._freedom(surfaces.bins.counts == (1, 1)), geometries, {}
-                )
-                best = validation.most_helpful(forecast, sizes, there.chains(there.initial))
+                chains = surfaces.chains_at([Geometry(w, l) for l, w in sizes], x)
+                best = validation.most_helpful(forecast, sizes, chains)
             scaling = Scaling(search.strength, surfaces.offsets(x), tuple(validation.errors(forecast)), best)
         estimates = validation.estimates(forecast, search.strength)
         effort = search.iterations, benches.evaluations, benches.failures

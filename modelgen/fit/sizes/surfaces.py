@@ -62,7 +62,7 @@ class Surfaces:
     def __init__(
         self, card: Card, bins: Bins, freedom: Freedom, geometries: Sequence[Geometry], offsets: Offsets
     ) -> None:
-        self._card, self.bins, self._geometries = card, bins, geometries
+        self._card, self.bins, self._freedom, self._geometries = card, bins, freedom, geometries
         self._surfaces = list(_surfaces(card, bins, freedom))
         self.stiffness = _stiffness(geometries) if any(freedom.pelgrom.known) else 1.0
         """The factor on the regularisation that the devices' mismatch calls for."""
@@ -154,6 +154,10 @@ class Surfaces:
             chains.append(Chain(used, own))
         return chains
 
+    def chains_at(self, geometries: Sequence[Geometry], x: Floats) -> list[Chain]:
+        """For sizes that were not measured, by the same variables."""
+        return Surfaces(self._card, self.bins, self._freedom, geometries, {}).chains(x[: self._nodes])
+
     def card(self, x: Floats) -> Card:
         values, additions = {}, dict(self._card.bins.additions if self._card.bins else {})
         for surface in self._surfaces:
@@ -209,12 +213,11 @@ def _surfaces(card: Card, bins: Bins, freedom: Freedom) -> Iterator[Surface]:
             for p in SIZE_PREFIXES
             if parameter.sized and (p + name in freedom.free or card.values.get(p + name))
         }
+        if card.bins and in_bins:
+            table = np.array(card.bins.additions[name])
+            terms |= {p for k, p in enumerate("lw") if np.ptp(table, axis=k).any()}
         lengths, widths = (
-            Axis(
-                axis.nodes[: None if in_bins or name in freedom.binned else 1]
-                if in_bins or terms & {p, "p"}
-                else ()
-            )
+            Axis(axis.nodes[: None if in_bins or name in freedom.binned else 1] if terms & {p, "p"} else ())
             for p, axis in (("l", bins.lengths), ("w", bins.widths))
         )
         yield Surface(name, _within(parameter, freedom.bounds.get(name)), lengths, widths, first)
