@@ -20,7 +20,7 @@ from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sizeless import TAKEN_AS_DISCRETE, is_one_part_a_type, size_advice
 from modelgen.readers.sources import Source, as_discrete, find_sources, is_beside_output, project_files
 from modelgen.screening.discrete import with_effective_sizes
-from modelgen.screening.gate_areas import with_true_lengths
+from modelgen.screening.gate_areas import impossible_size, with_true_lengths
 from modelgen.screening.selection import BY_REQUEST, Overrides, matches, select
 
 _FILES_NAMED = 3
@@ -80,10 +80,15 @@ def load(
     for curve in (curve for curve in gates if curve.geometry.discrete):
         readings[curve.file].notices.append("the capacitance of a discrete part is not used")
     capacitances, corrections = with_true_lengths([curve for curve in gates if not curve.geometry.discrete])
+    impossible = {curve.file: reason for curve in capacitances if (reason := impossible_size(curve))}
+    for file, reason in impossible.items():
+        if strict:
+            raise InputError(reason, file)
+        excluded.append(Excluded(file, f"impossible capacitance: {reason}", unreadable=True))
     networks = {file: reading.network for file, reading in readings.items() if reading.network is not None}
     return Dataset(
         devices=tuple(devices),
-        capacitances=tuple(capacitances),
+        capacitances=tuple(curve for curve in capacitances if curve.file not in impossible),
         diodes=tuple(diodes),
         network_files=tuple(networks),
         network_metadata=networks,

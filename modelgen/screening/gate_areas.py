@@ -1,14 +1,17 @@
-"""Gate capacitances whose header gives a length that they cannot have."""
+"""Gate capacitances whose header gives a size that they cannot have."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from modelgen.constants import EPS_OX
 from modelgen.data.parasitics import CvCurve
 from modelgen.data.units import engineering
 
 _WRONG, _RIGHT, _SAME = np.log(1.6), np.log(1.3), 0.1
+_THINNEST_OXIDE = 2.5e-10
+"""In m: less than one layer of SiO2, and less than the depth of the inversion charge alone."""
 
 
 def with_true_lengths(curves: Sequence[CvCurve]) -> tuple[list[CvCurve], list[str]]:
@@ -33,6 +36,21 @@ def with_true_lengths(curves: Sequence[CvCurve]) -> tuple[list[CvCurve], list[st
                 f"{true} was used, as in {twin.file.name}, which measures the same structure"
             )
     return [corrected.get(curve, curve) for curve in curves], notices
+
+
+def impossible_size(curve: CvCurve) -> str:
+    """Why no gate of its stated size could give the curve, if so. Its oxide would spoil the card.
+
+    The swing is judged, since pads and edges add a constant.
+    """
+    size, swing = curve.geometry, float(np.ptp(curve.capacitance))
+    oxide = EPS_OX * size.m * size.w * size.l
+    if "g" not in curve.high + curve.low or swing * _THINNEST_OXIDE <= oxide:
+        return ""
+    return (
+        f"a swing of {engineering(swing, 'F')} at W/L {size.label} µm would need an oxide of "
+        f"{engineering(oxide / swing, 'm')}; check W, L, the number of copies and the unit"
+    )
 
 
 def _density(curve: CvCurve) -> float:

@@ -28,6 +28,17 @@ def test_every_ihp_gate_structure_shows_the_same_oxide(ihp):
     assert sum("does not fit its capacitance" in notice for notice in ihp.notices) == 4
 
 
+def test_a_gate_whose_wrong_length_no_other_file_corrects_is_left_out(measured):
+    """The 10 µm PMOS is stated as 0.25 µm in these files, which would make the oxide 0.15 nm."""
+    files = sorted((measured / "ihp-sg13g2/pmos").glob("*~c_g_*.mdm"))
+    data = load(files)
+    assert [item.file.name.split("~")[1][:6] for item in data.excluded] == ["Cgds3_", "Cgdsb3"]
+    assert all(item.unreadable and "check W, L" in item.reason for item in data.excluded)
+    assert len(data.capacitances) == 4
+    with pytest.raises(InputError, match=r"Cgds3.*would need an oxide of \d+.* pm"):
+        load(files, strict=True)
+
+
 def test_ihp_parasitics_have_one_sign_convention(ihp):
     for curve in ihp.capacitances:
         rises = curve.capacitance[-1] > 1.2 * curve.capacitance[0]
