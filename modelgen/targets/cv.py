@@ -121,9 +121,12 @@ def build_depletion(stage: Stage, data: Dataset, card: Card) -> list[CvTarget]:
     """For the DC stages: the few points that DC parameters set, and no capacitance parameter can mend.
 
     The body effect sets the depletion charge and the flat-band voltage too, and the bulk charge effect sets
-    the gate's charge in saturation. Currents alone leave those open.
+    the gate's charge in saturation. Currents alone leave those open. Without the currents of a long device,
+    the card has no terms that could tell that gate from the short ones, and these would suffer.
     """
     process = card.process
+    if process.lmax < _LONG * process.tox:
+        return []
     curves = [c for c in data.capacitances if at_temperature(c.temp, stage, card.tnom)]
     long = [c for c in curves if c.geometry.l >= _LONG * process.tox and facing(c)]
     long.sort(key=lambda c: (not is_capacitor(c), c.geometry.l), reverse=True)

@@ -119,6 +119,10 @@ def test_depletion_capacitance_gives_the_body_factor(pool, wafer):
     data = replace(wafer, devices=(*wafer.devices, replace(wafer.devices[0], curves=(biased,))))
     fit = Fitter(pool).run([Stage(name="", free=["k1"], targets=["depletion"])], data, card)
     assert fit.card.values["k1"] == pytest.approx(0.4, abs=0.03)
+    # A card of short devices alone is not bent to a long gate.
+    short = replace(card, process=replace(card.process, lmax=card.process.lmin))
+    fit = Fitter(pool).run([Stage(name="", free=["k1"], targets=["depletion"])], data, short)
+    assert fit.card.values["k1"] == 0.7
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -50,3 +50,10 @@ def test_the_31_sizes_give_the_documented_figures(measured):
         size = own.device.geometry
         assert card.at_size("vth0", size.l, size.finger) == pytest.approx(own.vth[0], abs=0.2)
     assert not [str(check) for part in result.parts for check in part.checks if check.passed is False]
+
+
+def test_the_currents_leave_the_gate_capacitance_within_the_limit_of_verify(measured):
+    """The long gate's depletion capacitance follows k1, which the currents alone would make too large."""
+    folder = measured / "ihp-sg13g2/nmos"
+    result = api.fit([*folder.glob("*W10u0*~dc_*300K.mdm"), *folder.glob("*~c_g_*.mdm")])
+    assert result.to_json()["capacitances"]["nmos"]["errors"]["gate"] < 5
