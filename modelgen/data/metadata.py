@@ -1,7 +1,7 @@
 """What is known of a measurement besides its numbers, and where each value came from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -57,6 +57,14 @@ class Metadata:
             {**other.extras, **self.extras},
             {**other.doubts, **self.doubts},
             tuple(dict.fromkeys((*self.remarks, *other.remarks, *self._conflicts(other)))),
+        )
+
+    def only(self, wanted: Callable[[str], bool]) -> "Metadata":
+        """The same, with just the values whose names are ``wanted``."""
+        values = {name: value for name, value in self.values.items() if wanted(name)}
+        remarks = tuple(remark for remark in self.remarks if remark[0] in values)
+        return replace(
+            self, values=values, origin={name: self.origin[name] for name in values}, remarks=remarks
         )
 
     def remarking(self, name: str, remark: str) -> "Metadata":

@@ -17,8 +17,15 @@ from modelgen.readers.given import Given
 from modelgen.readers.grouping import Measurement, devices_of
 from modelgen.readers.hashing import file_hashes
 from modelgen.readers.records import NoMeasurementError
-from modelgen.readers.sizeless import TAKEN_AS_DISCRETE, is_one_part_a_type, size_advice
+from modelgen.readers.sizeless import (
+    TAKEN_AS_DISCRETE,
+    UNIT_ADVICE,
+    is_one_part_a_type,
+    lacks_unit,
+    size_advice,
+)
 from modelgen.readers.sources import Source, as_discrete, find_sources, is_beside_output, project_files
+from modelgen.readers.unsigned import with_signs
 from modelgen.screening.discrete import with_effective_sizes
 from modelgen.screening.gate_areas import impossible_size, with_true_lengths
 from modelgen.screening.selection import BY_REQUEST, Overrides, matches, select
@@ -66,9 +73,10 @@ def load(
     for reading in () if keep_fixtures else readings.values():
         _drop_fixtures(reading)
     measurements, copies = without_copies([m for reading in readings.values() for m in reading.measurements])
+    measurements, signs = with_signs(measurements)
     gates, gate_copies = distinct([c for r in readings.values() for c in r.capacitances])
     diodes, diode_copies = distinct([diode for r in readings.values() for diode in r.diodes])
-    for file, notice in (*copies, *gate_copies, *diode_copies):
+    for file, notice in (*copies, *signs, *gate_copies, *diode_copies):
         readings[file].notices.append(notice)
     _check_patterns(keep, exclude, sources, {m.device.site for m in measurements})
     overrides = Overrides(keep, exclude, {source.path for source in sources if source.keep})
@@ -126,7 +134,9 @@ def _read_all(sources: Sequence[Source], temp: float | None, given: Given | None
             return parts
     advice = size_advice(list(sizeless), given is not None) if sizeless else ""
     for source in (source for source in sources if source.path in sizeless):
-        outcome.failed[source.path] = InputError(f"{sizeless[source.path].cause}; {advice}", source.path)
+        cause = sizeless[source.path].cause
+        remedy = f"{UNIT_ADVICE}, or {advice}" if lacks_unit(cause) else advice
+        outcome.failed[source.path] = InputError(f"{cause}; {remedy}", source.path)
         if strict or source.demanded:
             raise outcome.failed[source.path]
     return outcome

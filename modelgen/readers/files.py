@@ -43,7 +43,7 @@ _NEVER_TABLES = re.compile(
     r"\.(?:py|m|r|c|h|sh|js|tsp|ipynb|md|rst|tex|html?|xml|svg|e?ps|pdf|json|ya?ml|toml|lib|sp|cir|net|set|mdl)"
 )
 _SAMPLE = 32_768
-_PROSE = re.compile(r"(read.?me|notes?|licen[cs]e|copying|todo|log|changes|changelog)\b", re.I)
+_PROSE = re.compile(r"(read.?me|notes?|licen[cs]e|copying|todo|changes|changelog)\b|log$", re.I)
 
 
 @dataclass
@@ -85,9 +85,7 @@ def read_tables(source: Source, raw: Sequence[Sheet], temp: float | None) -> Rea
     reading = _reading(records, source, temp)
     unread = [sheet for sheet in others if not _add_parasitics(reading, source, sheet, temp, bool(records))]
     if records or (len(unread) < len(others) and not (lacking and unread)):
-        numeric = [
-            s.name or "a table" for s in unread if any(sum(map(is_number, r.cells)) > 1 for r in s.rows)
-        ]
+        numeric = [s.name or "a table" for s in unread if any(is_number(c) for r in s.rows for c in r.cells)]
         reading.notices += [
             f"{name!r} holds no curves that were understood, and went unused" for name in numeric
         ]
@@ -169,7 +167,7 @@ def _reading(records: list[Record], source: Source, temp: float | None) -> Readi
         metadata = record.metadata
         try:
             if not {"w", "l"} <= metadata.values.keys():
-                curves_of(record)  # A table of spot values is unrelated, and needs no size.
+                _check_is_sweep(record)
             geometry = metadata.geometry(record.file)
             folded = fold(record, geometry.squares)
             curves, notices = curves_of(folded.record, folded.magnitudes)
@@ -188,6 +186,17 @@ def _reading(records: list[Record], source: Source, temp: float | None) -> Readi
         reading.measurements.append(Measurement(device, record.part, folded.fault))
         reading.notices += [*folded.record.notices, *notices]
     return reading
+
+
+def _check_is_sweep(record: Record) -> None:
+    """A table of spot values is unrelated, and needs no size. Any other fault may come of lacking one."""
+    try:
+        curves_of(record)
+    except NoMeasurementError:
+        raise
+    except InputError:
+        if not {"w", "l"} & record.metadata.doubts.keys():
+            raise
 
 
 def _polarity_origin(metadata: Metadata, polarity: Polarity) -> str:

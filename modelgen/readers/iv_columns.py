@@ -23,7 +23,11 @@ def _voltage(name: str, *terminals: str) -> Column:
 def _current(name: str, *terminals: str, also: tuple[str, ...] = ()) -> Column:
     aliases = (
         *also,
-        *(form.format(t) for t in terminals for form in ("i{}", "{}i", "{} current", "current {}")),
+        *(
+            form.format(t)
+            for t in terminals
+            for form in ("i{}", "{}i", "{} current", "{} curr", "current {}")
+        ),
     )
     return Column(name, "A", aliases, required=name == "id")
 

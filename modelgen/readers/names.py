@@ -5,14 +5,26 @@ from functools import lru_cache
 from pathlib import Path
 
 from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.devices import Polarity
 from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, Metadata
+from modelgen.data.units import engineering
 from modelgen.readers.type_labels import POLARITY_WORD, mentioned_type
 
 _START, _END = r"(?<![a-z\d])", r"(?![a-z\d])"
-_LENGTH = r"[=_ -]?(\d+(?:[.p]\d+)?)(?: |_(?=[uµμn]m))?(?:([uµμn])(?:m|(\d+))?)?"
-_WIDTH = re.compile(rf"{_START}w(?:g|ch|id|idth)?{_LENGTH}(?:{_END}|(?=x?l))", re.I)
+_UNIT = "[uµμn]|m(?=m)|micron"
+# A name has many stand-ins for the point. Those that also part words count only before a unit.
+_LENGTH = (
+    rf"[=_ -]?((?:\d+(?:[.p]\d+|[,_d]\d+(?={_UNIT}))?|\.\d+)(?:e-\d\d?)?)"
+    rf"(?: |_(?=[uµμn]m))?(?:({_UNIT})(?:[ms]|(\d+))?)?"
+)
+_WIDTH = re.compile(
+    rf"(?:{_START}|(?<=mos|fet))w(?:g|ch|id|idth)?{_LENGTH}(?:{_END}|(?=x?l))",
+    re.I,
+)
 _CHANNEL = re.compile(
-    rf"(?:(?<![a-z])|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))l(?:g|ch|en|ength)?{_LENGTH}(?:{_END}|(?=x?w))", re.I
+    rf"(?:(?<![a-z])|(?<=mos|fet)|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))l(?:g|ch|en|ength)?{_LENGTH}"
+    rf"(?:{_END}|(?=x?w))",
+    re.I,
 )
 _WIDTH_AFTER = re.compile(
     rf"(?:(?<=\d)|(?<=\d[uµμnx])|(?<=\d[uµμn][mx]))w(?:g|ch|id|idth)?{_LENGTH}{_END}", re.I
@@ -26,8 +38,8 @@ _FINGERS = re.compile(rf"{_START}nf=?(\d+){_END}", re.I)
 # "m2" is a multiplier only straight after the size; elsewhere it may be a module or a metal.
 _MULTIPLIER = re.compile(rf"(?:[-_ ,~]nf=?\d+)?[-_ ,~]m(?:ult)?=?(\d+){_END}", re.I)
 _TEMPERATURE = re.compile(
-    rf"(?<![a-z\d.])(?P<named>t(?:emp)?[=_]?)?(?P<minus>[-mn]|minus)?(?P<value>\d{{1,3}}(?:[.p]\d+)?)"
-    rf" ?(?P<degree>deg|°)?(?P<scale>[ck]){_END}",
+    rf"(?<![a-z\d.])(?P<named>t(?:emp)?[=_]?)?(?P<minus>[-mn]|minus|neg)?(?P<value>\d{{1,3}}(?:[.p]\d+)?)"
+    rf" ?(?P<degree>deg|°)?(?P<scale>[ck]|kelvin|celsius|(?-i:mK)){_END}",
     re.I,
 )
 _HYPHENATED = re.compile(r"[a-z\d]-$", re.I)
@@ -37,10 +49,16 @@ _SET_UP = re.compile(
     re.I,
 )
 _BIAS = re.compile(
-    rf"{_START}(?P<key>v[gdb]s?|vs[gdb]|vsub|vgate|vdrain|vbulk|vbody)(?P<joint>[=_ ]?)"
-    rf"(?P<minus>[-mn]?)(?P<value>\d+(?:[.p]\d+)?)(?P<unit>m?v)?{_END}",
+    rf"(?:{_START}|(?<=idv[gd]))"
+    r"(?P<key>v[gdb]s?|vs[gdb]?|v(?:sub|gate|drain|bulk|body|back|well|bb|bg))(?P<joint>[=_ ]?)"
+    r"(?P<minus>[-mn+]?|neg|minus)(?P<value>(?:\d+(?:[.,pv]\d+|_\d+(?=m?v(?![a-z])))?|\.\d+)(?:e-\d\d?)?)"
+    rf"(?P<unit> ?m?v(?![a-z])|m)?(?:{_END}|(?=v[gdb]))",
     re.I,
 )
+_VERSUS = re.compile(r"(?<![a-z\d])(?:i[dg]s?|vs)[-_ ]?$", re.I)
+"""What makes the voltage after it the swept one, as in "Id_Vg_2", the second such file."""
+_BIAS_FOLDERS = 3
+_LEAST_MILLIVOLTS = 50
 _USUAL_CELSIUS = (20, 30)
 _COLDEST_CHUCK = 65
 
@@ -56,31 +74,58 @@ def name_metadata(name: str, origin: str) -> Metadata:
     return mentioned_type(name, origin).over(_size(name, origin)).over(_temperature(name, origin))
 
 
-def bias_metadata(name: str, origin: str) -> Metadata:
-    """Held voltages in a name, such as ``Vds=50mV``, ``Vd0p05`` or ``Vb_m1V``."""
+def bias_metadata(name: str, origin: str, whole_volts: bool = False) -> Metadata:
+    """Held voltages in a name, such as ``Vds=50mV``, ``Vd0p05`` or ``Vb_m1V``.
+
+    A bare whole number may be a count, and is in doubt unless ``whole_volts`` is set.
+    """
     values, doubts = {}, {}
     for match in _BIAS.finditer(name):
-        key, digits = match["key"].lower(), match["value"].lower().replace("p", ".")
-        key = "vb" if key == "vsub" else key[:2] if len(key) > 3 else key
-        is_count = digits.isdigit() and int(digits) and not match["unit"] and match["joint"] != "="
-        if is_count and match["joint"]:
-            continue  # "Id_Vg_2" is the second file.
-        if is_count or (match["minus"] == "-" and not match["joint"] and name[: match.start()].endswith("-")):
-            pattern = f"{match['key']}{match['joint']}{{{key}:V}}"
-            doubts[key.replace("s", "")] = (
-                f"{match[0]!r} in the {origin} is unclear; if that is its value in volts, give "
-                f"--names '{pattern}'"
+        key, before, unit = match["key"].lower(), name[: match.start()], (match["unit"] or "").strip().lower()
+        key = "vb" if key in ("vsub", "vwell", "vbb", "vbg") else key[:2] if len(key) > 3 else key
+        size = _number(match["value"]) / (1e3 if unit.startswith("m") else 1)
+        is_bare = match["value"].isdigit() and size > 0 and not unit and match["joint"] != "="
+        is_signed = bool(match["minus"] and match["joint"])
+        if (
+            (key == "vs" or (is_bare and not whole_volts))
+            and match["joint"] != "="
+            and _VERSUS.search(before)
+        ):
+            continue
+        if key == "vs" and not unit and match["joint"] != "=":
+            continue  # As in "run1_vs_2".
+        is_odd = size >= _LEAST_MILLIVOLTS or match["value"].startswith("0")
+        # A PMOS's bias is the same with and without the sign.
+        may_be_hyphen = match["minus"] == "-" and not match["joint"] and before.endswith("-")
+        may_be_hyphen &= key == "vb" or mentioned_type(name, origin).polarity is not Polarity.P
+        if may_be_hyphen or (is_bare and (is_odd or not (whole_volts or is_signed))):
+            unit = "mV" if unit.startswith("m") or size >= _LEAST_MILLIVOLTS else "V"
+            lead = match["key"] + match["joint"] + "-" * (may_be_hyphen and key in ("vd", "vds"))
+            doubts[key[:2] if key[1] != "s" or len(key) == 2 else f"v{key[2]}"] = (
+                f"{match[0]!r} in the {origin} is unclear; if that is its value in {unit}, give "
+                f"--names '{lead}{{{key}:{unit}}}'"
             )
         else:
-            size = float(digits) / (1e3 if (match["unit"] or "").lower() == "mv" else 1)
-            values[key] = -size if match["minus"] else size
+            values[key] = -size if match["minus"] not in ("", "+") else size
     return Metadata.of(origin, values, doubts)
 
 
 def path_biases(file: Path) -> Metadata:
-    """The held voltages in the name of a file, or else clearly in that of its folder."""
-    folder = bias_metadata(file.absolute().parent.name, FOLDER_NAME)
-    return bias_metadata(name_of(file), FILE_NAME).over(Metadata.of(FOLDER_NAME, folder.values))
+    """The held voltages in the name of a file, or else clearly in those of the nearest folders."""
+    metadata = bias_metadata(name_of(file), FILE_NAME)
+    for folder in file.absolute().parents[:_BIAS_FOLDERS]:
+        metadata = metadata.over(Metadata.of(FOLDER_NAME, bias_metadata(folder.name, FOLDER_NAME).values))
+    return metadata
+
+
+def _number(digits: str) -> float:
+    return float(re.sub("[,_pdv]", ".", digits.lower()))
+
+
+def _metres(digits: str, unit: str | None) -> float:
+    """Micrometres, unless the unit says otherwise or the number has an exponent."""
+    power = {"n": -9, "m": -3, "": -6 * ("e" not in digits.lower())}.get((unit or "").lower(), -6)
+    return float(f"{_number(digits) * 10.0**power:.12g}")
 
 
 def other_words(name: str) -> list[str]:
@@ -108,20 +153,19 @@ def _size(name: str, origin: str) -> Metadata:
     # Without units, "w3_l2" may be a wafer and a lot, and "len_150_wid_420" nanometres.
     # "w10_l0.18" and "len_2_wid_5" can only be micrometres.
     in_microns = len(matches) == 2 and (
-        any(not m[1].isdigit() for m in matches)
-        or (
-            all(_SPELT_OUT.match(m[0]) for m in matches)
-            and min(int(m[1]) for m in matches) <= _LARGEST_BARE_MICRONS
-            and int(matches[1][1]) <= _LARGEST_BARE_MICRONS
+        (
+            any(not m[1].isdigit() for m in matches)
+            and (bool(matches[1][2]) or _number(matches[1][1]) <= _LARGEST_BARE_MICRONS)
         )
+        or (all(_SPELT_OUT.match(m[0]) for m in matches) and _number(matches[1][1]) <= _LARGEST_BARE_MICRONS)
     )
     values: dict[str, float | None] = {}
     doubts = {}
     for key, match in found.items():
         if match and (match[2] or in_microns):
-            digits = match[1].lower().replace("p", ".")
-            digits += f".{match[3]}" if match[3] and "." not in digits else ""
-            values[key] = float(f"{digits}e{-9 if (match[2] or '').lower() == 'n' else -6}")
+            values[key] = _metres(
+                match[1] + (f".{match[3]}" if match[3] and match[1].isdigit() else ""), match[2]
+            )
         elif match:
             doubts[key] = f"{match[0]!r} in the {origin} has no unit"
     fingers = _FINGERS.search(name)
@@ -129,6 +173,13 @@ def _size(name: str, origin: str) -> Metadata:
     copies = None if end is None else _MULTIPLIER.match(name, end)
     values |= {"nf": float(fingers[1]) if fingers else None, "m": float(copies[1]) if copies else None}
     metadata = Metadata.of(origin, values, doubts)
+    for key, match in found.items():
+        if match and key in values and not match[3] and re.fullmatch(r"0\d+|\d+_\d+", match[1]):
+            size = engineering(metadata.number(key) or 0.0, "m")
+            remark = (
+                f"{match[0]!r} in the {origin} was taken as {size}; if it is not, give {key} in a project"
+            )
+            metadata = metadata.remarking(key, remark)
     if in_microns and all(m[1].isdigit() for m in matches) and not all(m[2] for m in matches):
         return metadata.remarking("l", f"sizes without a unit in the {origin} were taken as µm")
     return metadata
@@ -136,10 +187,7 @@ def _size(name: str, origin: str) -> Metadata:
 
 def _product(match: re.Match[str], origin: str) -> Metadata:
     """``10x0.18um`` is W × L by custom. The other order is only plausible if the first is the smaller."""
-    w, l = (
-        float(f"{digits.lower().replace('p', '.')}e{-9 if unit.lower() == 'n' else -6}")
-        for digits, unit in ((match[1], match[2] or match[4]), (match[3], match[4]))
-    )
+    w, l = _metres(match[1], match[2] or match[4]), _metres(match[3], match[4])
     if w < l:
         return Metadata(doubts=dict.fromkeys("wl", f"{match[0]!r} in the {origin} may be W × L or L × W"))
     return Metadata.of(origin, {"w": w, "l": l}).remarking(
@@ -154,11 +202,13 @@ def _with_unit_first(pattern: re.Pattern[str], name: str) -> re.Match[str] | Non
 def _temperature(name: str, origin: str) -> Metadata:
     found = set()
     for match in _TEMPERATURE.finditer(name):
-        value, before = float(match["value"].lower().replace("p", ".")), name[: match.start("value")]
+        value, before = _number(match["value"]), name[: match.start("value")]
         marked = match["named"] or match["degree"]
-        if match["scale"] in "kK":
+        if match["scale"] == "mK":
+            found.add(value / 1e3)
+        elif match["scale"][0] in "kK":
             # "5k" is more often a resistor than a temperature.
-            if marked or (not _RESISTOR.search(before) and (match["scale"] == "K" or value > 60)):
+            if marked or (not _RESISTOR.search(before) and (match["scale"] != "k" or value > 60)):
                 found.add(value)
         elif match["minus"]:
             found.add(ZERO_CELSIUS - value)

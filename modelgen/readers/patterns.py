@@ -90,31 +90,36 @@ def guess_pattern(paths: Sequence[Path]) -> str | None:
             if re.search(rf"(?<![a-z])(?:{word})[-_= ]?$", first[k - 1], re.I)
         }
         if len(marked) < 2:
+            lengths = [k for k in places if re.match(r" ?[unµμ]m?(?![a-z])", first[k + 1], re.I)]
             free = [k for k in places if not re.search(r"(?<![a-z])v[gdbs]*[-_= ]*$", first[k - 1], re.I)]
+            free = lengths if len(lengths) == 2 else free
             free = [k for k in free if not re.match(r"(?:[CK]|m?V)(?![a-z])", first[k + 1])]
             varied = [k for k in free if len({p[k] for p in pieces if len(p) > k}) > 1]
             chosen = varied if len(varied) == 2 else free[-2:]
             if len(chosen) < 2 or len(free) > 4 or not set(varied) <= set(chosen):
                 continue
             if chosen[1] != chosen[0] + 2 or not re.fullmatch(
-                r"(?:[un]m?)?[-_x ,]+", first[chosen[0] + 1], re.I
+                r"(?:[unµμ]m?)?(?:[-_x ,]+|by)", first[chosen[0] + 1], re.I
             ):
                 continue
-            marked = dict(zip("wl", chosen, strict=True))
+            order = "lw" if re.search(r"(?<![a-z])l[x_]?w[-_= ]*$", first[chosen[0] - 1], re.I) else "wl"
+            marked = dict(zip(order, chosen, strict=True))
         parts = [*first[: max(marked.values()) + 1]]
         for k in range(1, len(parts), 2):
             parts[k] = "*" if any(len(p) > k and p[k] != first[k] for p in pieces) else parts[k]
-        # A length in the hundreds is in nanometres, unless the widths are as large.
+        # A length in the hundreds is in nanometres. Then so are widths that are as large.
         sizes = {
             key: median(float(p[k].replace("p", ".")) for p in pieces if len(p) > k)
             for key, k in marked.items()
         }
         for key, k in marked.items():
-            is_long = key == "l" and sizes["l"] > max(100, sizes["w"]) and not first[k + 1].startswith("u")
+            is_long = min(sizes["l"], sizes[key]) > 100 and not first[k + 1].startswith("u")
             parts[k] = (
                 f"{{{key}:{'nm' if is_long or re.match('nm?(?![a-z])', first[k + 1], re.I) else 'um'}}}"
             )
-        if len({p[0] for p in pieces}) > 1:
+        if min(marked.values()) > 3:  # What comes before, such as a date, need not be matched.
+            parts[: min(marked.values())] = [re.sub(r".*(?=[-_ ])", "", first[min(marked.values()) - 1])]
+        elif len({p[0] for p in pieces}) > 1:
             parts[0] = re.split(r"[-_ ](?=.)", parts[0])[-1] if len(parts[0]) < 3 else parts[0][-1:]
         pattern = "".join(parts)
         if not re.search(r"""['"\\]""", pattern) and pattern.count("{") == pattern.count("}") == 2:
@@ -127,7 +132,7 @@ def is_convincing(pattern: str, paths: Sequence[Path]) -> bool:
     found = [parse_pattern(pattern).read(path.absolute().as_posix()) for path in paths]
     sizes = {(m.number("w") or 0, m.number("l") or 0) if m else (0, 0) for m in found}
     is_named = all(re.search(rf"(?<![a-z]){key}[a-z]*[-_= ]?\{{{key}", pattern, re.I) for key in "wl")
-    is_pair = re.search(r"\}(?:[un]m?)?[-_x ]\{", pattern, re.I) and len(sizes) > 1
+    is_pair = re.search(r"\}(?:[unµμ]m?)?(?:[-_x ]|by)\{", pattern, re.I) and len(sizes) > 1
     return bool(is_named or is_pair) and all(w > 0 and 0 < l < 1e-3 for w, l in sizes)
 
 

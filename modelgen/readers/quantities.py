@@ -30,6 +30,8 @@ _SPELLINGS = {
     "S": "s|siemens",
     "m": "m|meters?|metres?",
 }
+_MICRO = re.compile("[µμΜ]|^(?:ƒÊ|¦Ì|£g|¥ì|æ)")
+"""Also as it comes out of Shift-JIS, GBK, Big5, EUC-KR and DOS files, when read as Windows-1252."""
 _SCALES = {"c": ZERO_CELSIUS, "degc": ZERO_CELSIUS, "celsius": ZERO_CELSIUS, "k": 0.0, "kelvin": 0.0}
 _CELL = re.compile(
     r"(?:(?P<status>[A-Z])\s+|(?P<flag>[NTCX])(?=[-+]))?(?P<sign>[-+]?)\s*"
@@ -49,7 +51,7 @@ def conversion(written: str, unit: str) -> tuple[int, float] | None:
 
     Case is ignored, since whole files come in capitals: M is mega for Hz, and for ohm if it is a capital.
     """
-    word = re.sub(r"[\s°º]", "", written.lower()).replace("µ", "u").replace("μ", "u").replace("℃", "c")
+    word = re.sub(r"[\s°º]", "", _MICRO.sub("u", written).lower()).replace("℃", "c")
     if unit == "K":
         return (0, _SCALES[word]) if word in _SCALES else None
     if unit in ("", "%"):

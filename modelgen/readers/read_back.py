@@ -51,6 +51,12 @@ def skipped_points(values: Mapping[str, Floats]) -> Mask:
     vg, vd, vb = (values[name] for name in ("vg", "vd", "vb"))
     zero = (vd == 0) & (values["id"] == 0)
     skipped = np.zeros(len(zero), bool)
+    # Two rows of nothing but zeros in a row are no sweep. The last may start one at Vg = 0.
+    blank = zero & (vg == 0)
+    starts = np.r_[~blank[1:] & (vg[1:] == 0), False]
+    skipped |= (
+        blank & (np.r_[False, blank[:-1]] | np.r_[blank[1:], False]) & ~starts & (vb == np.r_[vb[1:], vb[-1]])
+    )
     edges = np.flatnonzero(np.diff(np.r_[False, zero, False]))
     for start, end in zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True):
         if start < 2:
@@ -72,6 +78,4 @@ def skipped_points(values: Mapping[str, Floats]) -> Mask:
                 vg[run], vg[last] + step * np.arange(1, end - start + 1), atol=0.1 * abs(step)
             )
             skipped[start : start + int(np.argmin(np.r_[onward, False]))] = True
-        if end == len(zero) and np.sum(vg[run] == 0) > 1 and not vg[end - 2 :].any():
-            skipped[run] |= vg[run] == 0
     return skipped

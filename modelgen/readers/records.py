@@ -41,6 +41,8 @@ class Record:
     maybe_cut: bool = False
     """The last point is on a last line that has no line end."""
     notices: Sequence[str] = ()
+    loose_drain: bool = False
+    """The drain's voltage is called Vsd, but the gate's not Vsg. Many laboratories mean Vds by that."""
 
     def error(self, cause: str, point: int | None = None) -> InputError:
         line = None if point is None else int(self.lines[point])

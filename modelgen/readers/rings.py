@@ -82,6 +82,7 @@ _DRAWN = ("wn", "wp", "l", "ln", "lp")
 _SPELLINGS = {"inv": "inverter", "not": "inverter", "nand": "nand2", "nor": "nor2"}
 _MARKS = dict.fromkeys(("1", "x", "y", "yes", "true", "fit"), True)
 _MARKS |= dict.fromkeys(("", "-", "0", "n", "no", "false", "predict"), False)
+_SUMMARIES = ("total", "sum")
 _PLAUSIBLE_DELAY = (1e-13, 1e-1)
 
 
@@ -94,6 +95,8 @@ def read_rings(path: Path, temp: float | None = None, cells: CellReader | None =
     for k in range(len(table)):
         row = {name: float(values[k]) for name, values in numbers.items() if not math.isnan(values[k])}
         words = {name: "" if own[k].lower() in MISSING else own[k] for name, own in texts.items()}
+        if words["name"].lower().rstrip(":") in _SUMMARIES:
+            raise table.error(f"{words['name']!r} is a spreadsheet's summary and no ring; remove the row", k)
         try:
             cell = _cell(row, words, path.parent, cells) if words["subcircuit"] else None
             ring = _ring({"temp": temp or ROOM} | row, words, cell, table.mark)

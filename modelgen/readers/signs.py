@@ -10,13 +10,21 @@ from modelgen.data.metadata import FOLDER_NAME, PROJECT
 from modelgen.metrics.conditions import SAME_BIAS, ZERO_BIAS
 from modelgen.readers.records import Record
 
-_CONDUCTING = 1e-7
+CONDUCTING = 1e-7
 """In A for W/L = 1. Below it, a current may be leakage, which says nothing of the channel."""
 _METER_OFFSET = 2e-6
 """In A. A smaller current may pass through zero only because the meter has an offset."""
 _CLEAR_TREND = 0.6
+BODY_EFFECT = 0.02
+"""The least share of the largest current by which the body must change it to show its sign."""
 _LARGEST_VOLTAGE = {"vg": 250.0, "vb": 250.0, "vd": 5000.0}
 _LARGEST_CURRENT = 1e4
+UNSIGNED = "positive {} voltages beside the negative ones of a PMOS were read as magnitudes"
+_DEPLETION = (
+    "the gate is never below the source, so it was read as a depletion PMOS; if the source is not at 0 V, "
+    "give vs in a project"
+)
+REVERSE_BIAS = "positive body voltages were read as magnitudes of a reverse bias"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,34 +43,60 @@ def fold(record: Record, squares: float) -> Folded:
     """Raises InputError where the signs fit no transistor with its source where the file says."""
     _check_ranges(record)
     values, stated = dict(record.values), record.metadata.polarity
-    conducts = np.abs(values["id"]).max() > _CONDUCTING * squares
-    gate = _trend(values, "vg") if conducts else 0
+    conducts = np.abs(values["id"]).max() > CONDUCTING * squares
+    gate = trend(values, "vg") if conducts else 0
     if conducts and not record.source_known and np.abs(values["id"]).max() > _METER_OFFSET:
         _check_source(record)
-    drain = int(np.sign(np.round(values["vd"].sum(), 6))) or gate or (stated or Polarity.N).sign
+    drain = int(np.sign(np.round(values["vd"].sum(), 6))) or gate or _likely_sign(values, stated)
     if gate == -drain and np.ptp(np.sign(np.round(values["vd"], 6))) == 2:
         drain = gate  # The drain was swept to both sides of the source.
+    notices = list(record.notices)
+    if record.loose_drain and (gate or (stated.sign if stated is Polarity.N else 0)) == -drain:
+        values["vd"], drain = 0.0 - values["vd"], -drain
+        notices.append("Vsd was taken for the drain's voltage from the source, as the currents show")
+    if gate == -drain and (unsigned := _unsigned_voltage(record, drain)):
+        values[unsigned], gate, drain = 0.0 - values[unsigned], -1, -1
+        notices.append(UNSIGNED.format("gate" if unsigned == "vg" else "drain"))
     if gate == -drain:
         cause = (
             f"the current {'falls' if gate < 0 else 'rises'} with the gate voltage although the drain is "
             f"{'above' if drain > 0 else 'below'} the source; "
-            "if the source is not at 0 V, give vs in a project TOML"
+            "if the source is not at 0 V, give vs in a project TOML; "
+            "if a column has the other sign, head it Vsd or Vsg"
         )
         raise record.error(cause)
     magnitudes = drain > 0 and stated is Polarity.P
     polarity = Polarity.P if drain < 0 or magnitudes else Polarity.N
-    notices = [
-        *record.notices,
-        *(["a PMOS with positive voltages was read as magnitudes"] if magnitudes else []),
-    ]
+    notices += ["a PMOS with positive voltages was read as magnitudes"] * magnitudes
+    if gate < 0 and values["vg"].min() > -ZERO_BIAS and "vs" not in record.metadata.values:
+        notices.append(_DEPLETION)
     values = {name: drain * column + 0.0 for name, column in values.items()}
     if np.sum(values["id"] * np.sign(values["vd"])) < 0 and (conducts or _is_one_signed(values["id"])):
         values["id"] = -values["id"]
     if _body_is_magnitude(values, magnitudes, conducts):
         values["vb"] = 0.0 - values["vb"]
-        notices.append("positive body voltages were read as magnitudes of a reverse bias")
+        notices.append(REVERSE_BIAS)
     folded = replace(record, values=values, notices=notices)
     return Folded(folded, polarity, magnitudes, _label_fault(record, polarity))
+
+
+def _likely_sign(values: dict[str, Floats], stated: Polarity | None) -> int:
+    """For a drain that has no bias, or is swept evenly to both sides."""
+    return stated.sign if stated else -1 if values["vg"].max() <= -ZERO_BIAS else 1
+
+
+def _unsigned_voltage(record: Record, drain: int) -> str:
+    """Which voltage of a PMOS lacks the sign that the other has, as a held one in a name often does."""
+    vg, metadata = record.values["vg"], record.metadata
+    if metadata.polarity is Polarity.N:
+        return ""
+    if drain < 0:
+        is_stepped = len(np.unique(np.round(vg, 2))) < len(np.unique(np.round(record.values["vd"], 2)))
+        return "vg" if vg.min() > -ZERO_BIAS and (is_stepped or metadata.polarity) else ""
+    # With the source at a supply, the gate would start above the drain.
+    is_from_source = record.source_known or {"vd", "vds"} & metadata.values.keys() or vg.max() < ZERO_BIAS
+    is_on_below_zero = vg[np.argmax(np.abs(record.values["id"]))] < 0
+    return "vd" if is_from_source and is_on_below_zero else ""
 
 
 def _label_fault(record: Record, polarity: Polarity) -> str:
@@ -101,7 +135,7 @@ def _neighbours(values: dict[str, Floats], name: str) -> tuple[Indices, Indices]
     return order[:-1][paired], order[1:][paired]
 
 
-def _trend(values: dict[str, Floats], name: str, least: float = 0.2) -> int:
+def trend(values: dict[str, Floats], name: str, least: float = 0.2) -> int:
     """1 if the size of the current clearly rises with a voltage, -1 if it falls, and else 0."""
     low, high = _neighbours(values, name)
     size = np.abs(values["id"])
@@ -116,8 +150,8 @@ def _body_is_magnitude(values: dict[str, Floats], magnitudes: bool, conducts: bo
     """Forward body bias raises the current, so a positive one that lowers it is a reverse bias."""
     if values["vb"].min() <= -ZERO_BIAS or values["vb"].max() < ZERO_BIAS:
         return False
-    trend = _trend(values, "vb", least=0.02) if conducts else 0
-    return trend < 0 or (trend == 0 and magnitudes)
+    found = trend(values, "vb", BODY_EFFECT) if conducts else 0
+    return found < 0 or (found == 0 and magnitudes)
 
 
 def _check_source(record: Record) -> None:

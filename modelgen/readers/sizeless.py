@@ -7,13 +7,16 @@ from pathlib import Path
 
 from modelgen.readers.grouping import Measurement, devices_of
 from modelgen.readers.patterns import guess_pattern
+from modelgen.readers.records import IN_A_PROJECT
 
 TAKEN_AS_DISCRETE = (
     "no file gives a size, so each device was taken for a discrete part; "
     "if it has a size, give --w and --l, or --names"
 )
+MICRONS = 'units = { w = "um", l = "um" }'
+UNIT_ADVICE = f"if they are in µm, give {MICRONS} {IN_A_PROJECT}"
 _SIZE_LIKE = re.compile(
-    r"\d ?[unµμ]m?(?![a-z\d])|\dx\d|(?<![a-z])(?:[wl]g?|wid|len|width|length)[-_= ]?\d", re.I
+    r"\d ?[unµμ]m?[wl]?(?![a-z\d])|\d(?:x|by)\d|(?<![a-z])(?:[wl]g?|wl|wid|len|width|length)[-_= ]?\d", re.I
 )
 
 
@@ -23,6 +26,11 @@ def is_one_part_a_type(measurements: Sequence[Measurement]) -> bool:
     counts = Counter((device.type, device.temp) for device in devices)
     names = {name for m in measurements for name in (m.file.stem, m.file.absolute().parent.name, m.part)}
     return bool(devices) and max(counts.values()) == 1 and not any(map(_SIZE_LIKE.search, names))
+
+
+def lacks_unit(cause: str) -> bool:
+    """Whether a refusal is of a size that a table states, in a title row or a column, without its unit."""
+    return bool(re.search(r"gives no (?:width|length).* in the header needs a unit|m; give its unit", cause))
 
 
 def size_advice(files: Sequence[Path], has_options: bool) -> str:

@@ -12,6 +12,7 @@ from modelgen.readers.files import NO_TEMPERATURE, Reading, may_be_table, read_s
 from modelgen.readers.iv_columns import USUAL_NAMES
 from modelgen.readers.patterns import parse_pattern
 from modelgen.readers.records import EXAMPLE_BIAS, NoVoltageError
+from modelgen.readers.sizeless import MICRONS, lacks_unit
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.guess import Guess
 from modelgen.readers.tables.headings import match_heading
@@ -22,6 +23,7 @@ from modelgen.readers.tables.unknown import best_guess
 _STAND_IN = Metadata.of("default", {"w": 1e-5, "l": 1e-6})
 _ADVISED_PATTERN = re.compile(r"--names '([^']+)'$")
 _ADVISED_VALUE = re.compile(r"give (vs) = (-?[\d.]+) ")
+_ADVISED_COLUMN = re.compile(r'give columns = \{ (\w+) = "(\S+)" \}')
 _BLANKS = {
     "no polarity": ('polarity = "nmos"',),
     "junction area": ("ad = 100e-12", "pd = 40e-6"),
@@ -32,7 +34,7 @@ _BLANKS = {
     "is a unit missing": ('units = { vg = "mV", vd = "mV", id = "mA" }',),
 }
 """By words of a refusal, the lines that only the user can fill in."""
-_MOST_STEPS = 4
+_MOST_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,10 @@ def _layout(source: Source) -> Layout:
     for _ in range(_MOST_STEPS):
         try:
             reading = read_source(source, None)
-        except NoSizeError:
-            source, layout = replace(source, defaults=_STAND_IN), replace(layout, lacks_size=True)
         except InputError as error:
+            if isinstance(error, NoSizeError) and (source.units or not lacks_unit(error.cause)):
+                source, layout = replace(source, defaults=_STAND_IN), replace(layout, lacks_size=True)
+                continue
             source, layout = _mended(error, source, layout, guess, held)
             if layout.blanks:
                 return replace(layout, lacks_size=layout.lacks_size or _lacks_size(source, layout))
@@ -91,8 +94,16 @@ def _mended(
     def guessing(line: str) -> Layout:
         return replace(layout, guessed=(*layout.guessed, line))
 
+    if lacks_unit(error.cause) and not source.units:
+        return replace(source, units={"w": "um", "l": "um"}), guessing(MICRONS)
     if match := _ADVISED_PATTERN.search(error.cause):
-        return replace(source, patterns=(parse_pattern(match[1]),)), guessing(f'names = "{match[1]}"')
+        patterns = (*source.patterns, parse_pattern(match[1]))
+        return replace(source, patterns=patterns), guessing(f'names = "{match[1]}"')
+    if guess is None and (match := _ADVISED_COLUMN.search(error.cause)) and match[1] not in source.columns:
+        # An MDM file's refusals name its variables one by one.
+        mapped = Guess(None, 0, 0, {**source.columns, match[1]: match[2]})
+        others = tuple(line for line in layout.guessed if not line.startswith("columns"))
+        return replace(source, columns=mapped.columns), replace(layout, guessed=(*others, mapped.toml))
     if match := _ADVISED_VALUE.search(error.cause):
         stated = Metadata.of(PROJECT, {match[1]: float(match[2])}).over(source.stated)
         return replace(source, stated=stated), guessing(f"{match[1]} = {match[2]}")

@@ -47,7 +47,7 @@ def read_text(path: Path) -> str:
 def decode(content: bytes) -> str:
     """UTF-8, -16 or -32. Bytes that are not UTF-8 are taken for the Western code page.
 
-    Only µ and ° matter outside ASCII. A code page that has them elsewhere gives a unit that is refused.
+    Only µ and ° matter outside ASCII. See ``quantities`` for code pages that have µ elsewhere.
     """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked(content)
     try:

@@ -11,7 +11,9 @@ _THRESHOLDS = "[ues]?lvt|u?hvt|[srmnz]vt|native"
 _OXIDES = "hv|lv"
 _CHANNEL = r"([np])-?(?:mos(?:fet)?|fet|ch(?:annel)?)"
 _GLUED = f"(?:{_THRESHOLDS}|{_OXIDES}|mv)?"
-POLARITY_WORD = re.compile(rf"(?<![a-z])({_GLUED}){_CHANNEL}({_GLUED})(?![a-z])", re.I)
+POLARITY_WORD = re.compile(
+    rf"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[NP]MOS)))({_GLUED}){_CHANNEL}({_GLUED})(?![a-z])", re.I
+)
 """Such as ``nmos``, ``pfet`` or ``hvnmos``: what is joined before it, its letter, what is joined after it."""
 
 _MARK = "@"
@@ -19,7 +21,10 @@ _MARK = "@"
 _WORD_CLASSES = (
     # A supply is a label only straight after the polarity, as in nfet_01v8; elsewhere it may be a bias.
     re.compile(rf"{_MARK} (g\d+v\d+d\d+v\d+|0?[1-9]\d?v\d)(?= )"),
-    re.compile(rf" ({_OXIDES})(?= )|{_MARK} (mv|io|core|thick|thin)(?= )| (mv|io|core|thick|thin) {_MARK}"),
+    re.compile(
+        rf" ({_OXIDES})(?= )|{_MARK} (mv|io|core|thick|thin)(?= )| (mv|io|core|thick|thin) {_MARK}"
+        r"| (thick|thin) ?(?:gate )?ox(?:ide)?(?= )"
+    ),
     re.compile(rf" ({_THRESHOLDS})(?= )"),
 )
 _SUBCIRCUIT = re.compile(r"[np]fet_([a-z]{2,})")

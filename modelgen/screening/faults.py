@@ -33,6 +33,7 @@ _MOST_CONDUCTANCE = 0.02
 _MOST_DROPOUTS = 0.05
 _SHORT_RESISTANCE = 1e5
 _SHORT_SHARE = 0.02
+_CHECK_UNITS = 'check size and units, which a project gives as units = { id = "mA" }'
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def own_fault(device: Device) -> str:
     guessed = 5 if device.origin.get("w") == PROJECT else 1  # Users assume the sizes that they do not know.
     conductance = np.median(np.sort(np.abs(current[driven] / vd[driven]))[-3:])
     if conductance > guessed * _MOST_CONDUCTANCE * device.geometry.squares and not device.geometry.discrete:
-        return f"mislabelled: {amperes} is more than any channel of this size carries; check size and units"
+        return f"mislabelled: {amperes} is more than any channel of this size carries; {_CHECK_UNITS}"
     if vd.max() > _DRIVEN and not any(curve.valid.any() for curve in device.curves):
         return (
             f"dead, or never turned on: no reading is clear of noise and compliance; the largest is {amperes}"

@@ -98,7 +98,7 @@ def _strays(curves: Sequence[Curve], least: float) -> dict[Curve, tuple[Floats, 
     if off := _off_curve(outputs, shelves, least):
         leaks = abs(median(off.id[-3:])) > max(least, 2 * resolution(off.id))
         return found | {curve: _along(off, curve.vd) for curve in outputs if leaks}
-    return found | _from_shelves(shelves, outputs)
+    return found | _shared_offset(shelves, outputs) | _from_shelves(shelves, outputs)
 
 
 def _shelf(curve: Curve) -> _Shelf | None:
@@ -157,6 +157,20 @@ def _along(off: Curve, vd: Floats) -> tuple[Floats, Floats]:
         return np.zeros(len(vd)), np.zeros(len(vd))
     stray, beyond = _extended(knots, float(voltage[-1]), vd)
     return stray, np.hypot(np.hypot(_DRIFT * stray, noise / 2), beyond)
+
+
+def _shared_offset(
+    shelves: Mapping[Curve, _Shelf], outputs: Sequence[Curve]
+) -> dict[Curve, tuple[Floats, Floats]]:
+    """The meter's offset, on output curves that all read at Vd = 0 what the transfer curves read when off."""
+    levels = [shelf.level for shelf in shelves.values()]
+    zeros = [curve.id[np.abs(curve.vd) < SAME_BIAS] for curve in outputs]
+    if not levels or len(outputs) < 2 or not all(map(len, zeros)):
+        return {}
+    level = median(np.array(levels))
+    if np.abs(np.concatenate([levels, *zeros]) - level).max() >= _LEVEL * abs(level):
+        return {}
+    return {c: (np.full(len(c.id), level), np.full(len(c.id), _DRIFT * abs(level))) for c in outputs}
 
 
 def _from_shelves(

@@ -13,6 +13,8 @@ _MEDIAN_OF_NORMAL = 0.6745
 _GLITCH = 10.0
 _LEAST_DIFFERENCES = 5
 _AT_COMPLIANCE = 0.99
+_PAST_COMPLIANCE = 1.5
+_SPIKE = 3.0
 _PLATEAU = 2e-4
 _CLIPPED = 5e-3
 """How much readings at the end of a range still wander."""
@@ -81,13 +83,33 @@ def dropouts(curve: Curve, least: float) -> Mask:
     return (reached > least) & (curve.id < reached / 2)
 
 
+def spikes(curve: Curve, least: float) -> Mask:
+    """Lone readings far above a sweep that rises steadily, and is over ``least``, on both sides of them."""
+    found = np.zeros(len(curve.id), bool)
+    # Among lost readings, it is the high ones that are sound.
+    if len(found) > 4 and not dropouts(curve, least).any():
+        first, before, reading, after, last = np.lib.stride_tricks.sliding_window_view(curve.id, 5).T
+        steady = (least < first) & (first < before) & (before < after) & (after < last)
+        found[2:-2] = steady & (reading > _SPIKE * last)
+    return found
+
+
 def at_limit(curves: Sequence[Curve]) -> list[Mask]:
     """For each curve, the points at a compliance or at the end of a fixed range, stated or not."""
-    shared = _shared_ceiling(curves)
+    shared, own = _shared_ceiling(curves), [_own_ceiling(curve) for curve in curves]
+    # The limit that a transfer curve shows holds for the output curves too, if none of them gets past it.
+    if np.isfinite(min(own)) and max(np.abs(curve.id).max() for curve in curves) < (1 + _CLIPPED) * min(own):
+        shared = min(shared, *own)
     return [
-        np.abs(curve.id) >= _AT_COMPLIANCE * min(shared, _own_ceiling(curve), curve.compliance or np.inf)
-        for curve in curves
+        np.abs(curve.id) >= _AT_COMPLIANCE * min(shared, ceiling, _stated_limit(curve))
+        for curve, ceiling in zip(curves, own, strict=True)
     ]
+
+
+def _stated_limit(curve: Curve) -> float:
+    """A compliance that the readings pass by far is another terminal's, or is in another unit."""
+    limit = curve.compliance or np.inf
+    return np.inf if np.sum(np.abs(curve.id) > _PAST_COMPLIANCE * limit) > 1 else limit
 
 
 def _shared_ceiling(curves: Sequence[Curve]) -> float:

@@ -10,7 +10,16 @@ import numpy as np
 from modelgen.arrays import Floats, Mask
 from modelgen.data.devices import Curve, Device
 from modelgen.screening.leaks import drain_offset, without_leaks
-from modelgen.screening.meter import at_limit, dropouts, median, resolution, roughness, scatter, step_noise
+from modelgen.screening.meter import (
+    at_limit,
+    dropouts,
+    median,
+    resolution,
+    roughness,
+    scatter,
+    spikes,
+    step_noise,
+)
 
 NOISE_MARGIN = 5.0
 """A usable current is at least this many times the RMS noise."""
@@ -162,7 +171,8 @@ def _marked(curve: Curve, own: _Quiet, noise: float, doubt: Floats | float, offs
     # An output curve has points to spare, so it gives up more of them to an offset of the drain voltage.
     least_vd = max(NOISE_MARGIN * offset * (2 if curve.swept == "vd" else 1), _NO_BIAS)
     leakage = _LEAKAGE_MARGIN * _leakage(curve, own.knee)
-    doubtful = (curve.id <= least) | (curve.vd < least_vd) | dropouts(curve, 4 * max(np.max(least), leakage))
+    clear = 4 * max(np.max(least), leakage)
+    doubtful = (curve.id <= least) | (curve.vd < least_vd) | dropouts(curve, clear) | spikes(curve, clear)
     buried = doubtful | (curve.id <= leakage)
     buried[: own.knee] = True
     current = curve.id[~buried & curve.unlimited]

@@ -205,3 +205,22 @@ def test_no_device_of_the_twin_with_gate_tunnelling_is_left_out_or_corrected(mea
     assert not [
         notice for notice in data.notices if "two device types" in notice or "check the size" in notice
     ]
+
+
+def rough(values, share):
+    return 1 + share * np.random.default_rng(3).standard_normal(len(values))
+
+
+@pytest.mark.parametrize(
+    "bench",
+    [
+        lambda i, vg, vd: i * np.where(np.isclose(vg, 1.0), 30, 1),
+        lambda i, vg, vd: np.minimum(i, 1e-3) * rough(i, 3e-4),
+        lambda i, vg, vd: i - 2e-5 * rough(i, 1e-4),
+    ],
+    ids=["spike", "noisy compliance", "offset and no curve that is off"],
+)
+def test_output_and_transfer_curves_both_lose_the_fault_of_the_bench(bench):
+    screened = screen(device(bench, (*TRANSFERS, (0.7, SWEEP), *OUTPUTS[2:])))
+    assert worst_error(screened) < 0.05
+    assert usable(screened) > 350

@@ -4,7 +4,19 @@ import json
 import re
 
 import pytest
-from data.lab import GATES, NAME, assert_holds, current, easyexpert, points, project, table, workbook, write
+from data.lab import (
+    GATES,
+    NAME,
+    assert_holds,
+    current,
+    easyexpert,
+    mdm,
+    points,
+    project,
+    table,
+    workbook,
+    write,
+)
 
 from modelgen.errors import InputError
 from modelgen.flows.init import init
@@ -171,6 +183,45 @@ def test_an_unclear_bias_in_a_name_is_settled_by_the_advised_pattern(tmp_path):
         read(tmp_path)
     data = read(tmp_path, names=re.search("--names '(.*?)'", refusal.value.cause)[1])
     assert data.devices[0].curves[0].vg[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "heading"),
+    [
+        ("2024-05-0{k}_chip3_{w}um_{nm}nm", "", ""),
+        ("W{w}000_L{nm}", "", ""),
+        ("LxW_{l}x{w}", "", ""),
+        ("dev{k}", "W = {w}, L = {l}\n", ""),
+        ("dev{k}", "", "W,L,"),
+    ],
+)
+def test_init_finds_the_sizes(tmp_path, name, title, heading):
+    for k, (w, l) in enumerate(((10, 0.5), (20, 0.18))):
+        rows = [(w, l, *row) if heading else row for row in points(squares=w / l)]
+        words = {"k": k, "w": w, "l": l, "nm": round(1e3 * l)}
+        write(
+            tmp_path,
+            name.format(**words) + ".csv",
+            table(rows, title.format(**words) + heading + "Vg,Vd,Vb,Id"),
+        )
+    init(tmp_path)
+    assert sizes(read(tmp_path)) == ["10/0.5", "20/0.18"]
+
+
+def test_init_guesses_a_capacitance_and_the_variables_of_an_mdm_file(tmp_path):
+    write(tmp_path, f"nmos_{NAME}_cgg.txt", table([(v, 1e-14 * (1 + v * v)) for v in GATES], ""))
+    text = (
+        mdm()
+        .replace("id I D", "i2 I 2")
+        .replace(" id", " i2")
+        .replace("vg V G", "vg V 1")
+        .replace("vg", "v1")
+    )
+    write(tmp_path, f"{NAME}.mdm", text)
+    init(tmp_path)
+    data = read(tmp_path, strict=True)
+    assert_holds(*data.devices, ROWS)
+    assert [curve.low for curve in data.capacitances] == ["dsb"]
 
 
 def test_init_groups_layouts_guesses_names_and_never_replaces_a_project(tmp_path, cli):

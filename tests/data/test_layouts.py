@@ -16,6 +16,7 @@ GRID = np.array([[current(vg, vd) for vd in DRAINS] for vg in GATES])
 WIDE = [(vg, *row) for vg, row in zip(GATES, GRID, strict=True)]
 PAIRS = [(vg, low, vg, high) for vg, low, high in WIDE]
 PLAIN = [(vg, vd, i) for vg, vd, _, i in ROWS]
+MILLI = [(vg, vd, 1e3 * i) for vg, vd, i in PLAIN]
 STATUS = [(vg, "N", low, "N", high) for vg, low, high in WIDE]
 
 
@@ -89,6 +90,32 @@ SAME = {
         f"# Vds = {vd}\n" + table([(g, current(g, vd)) for g in GATES], "Voltage (V),Current (A)")
         for vd in DRAINS
     ),
+    "units above the header": table(MILLI, "V,V,mA\nVg,Vd,Id"),
+    "units in a comment under it": table(MILLI, "# Vg Vd Id\n# V V mA", " "),
+    "units under a time": table([(7, *r) for r in MILLI], "t,Vg,Vd,Id\ns,V,V,mA"),
+    "units in a list": table(MILLI, "# Units: V, V, mA\nVg,Vd,Id"),
+    "unit over the curves": table([(g, 1e3 * a, 1e3 * b) for g, a, b in WIDE], ",Id (mA)\nVg,Vd=0.05,Vd=1.2"),
+    "shift-jis": table([(g, d, 1e6 * i) for g, d, i in PLAIN], "測定\nVg,Vd,Id (μA)").encode("shift_jis"),
+    "lists of one reading": table([(g, d, f"[{i:.9e}]") for g, d, i in PLAIN], "Vg<V>,Vd:V,Drain Curr"),
+    "footer": table(PLAIN, "Vg,Vd,Id") + "\nTotal time,12.3 s\nMax,1.2,0.002\n",
+    "gnuplot": "# Vg Id\n"
+    + "".join(f"# Vd = {d}\n" + table([(g, current(g, d)) for g in GATES], "", " ") for d in DRAINS),
+    "levels in a list": table(WIDE, "# Vd = [0.05, 1.2]\n# Vb = 0\nVg,Id1,Id2"),
+    "levels of stacked sweeps": table(
+        [(g, i) for g, _, i in PLAIN], "VD = 50 mV to 1.2 V in 1.15 V step\nVG,ID"
+    ),
+    "vsd for the bias": table(PLAIN, "Vg,Vsd,Isd"),
+    "levels without a name": table(WIDE, "Vg,Id_0.05V,Id_1.2V"),
+    "levels under a merged cell": table(WIDE, ",Vd,\nVg,0.05,1.2"),
+    "settings of other things": table(
+        PLAIN,
+        "# step Vb = 0.5 V, Pad width = 100 um, cable length = 2 m, Substrate type: p, hold t = 1\n"
+        "# Gate compliance: 1e-6 A\nVg,Vd,Id",
+    ),
+    "matlab workspace": matlab(Vg=GATES, Vd=DRAINS, Id=GRID, m=3, t=12.5),
+    "matlab settings": matlab(run={"setup": {"Vd": DRAINS, "nplc": 1}, "data": {"Vg": GATES, "Id": GRID}}),
+    "matlab importdata": matlab(data=np.array(PLAIN), colheaders=np.array(["Vg", "Vd", "Id"], object)),
+    "matlab cell a curve": matlab(Vg=GATES, Vd=DRAINS, Id=np.array([*GRID.T, None], object)[:2]),
     "matlab columns": matlab(**dict(zip(("Vg", "Vd", "Id"), np.array(PLAIN).T, strict=True))),
     "matlab matrix": matlab(True, Vg=GATES, Vd=DRAINS, Id=GRID),
     "matlab transposed": matlab(Vgs=GATES, Vds=DRAINS, Ids=GRID.T, operator="x"),
@@ -104,6 +131,8 @@ def test_every_layout_gives_the_same_device_without_an_extension(tmp_path, form)
     (device,) = load([write(tmp_path, NAME, SAME[form]).parent]).devices
     assert [curve.swept for curve in device.curves] == ["vg", "vg"]
     assert_holds(device, ROWS)
+    assert device.label == "NMOS 10/1 27 °C"
+    assert all(curve.unlimited.all() for curve in device.curves)
 
 
 def test_a_heading_over_nothing_and_a_name_with_a_point_give_biases(tmp_path):
@@ -227,6 +256,8 @@ def test_what_a_table_of_rings_or_specs_states_is_used_or_named(tmp_path):
 BIAS = np.round(np.linspace(-2, 2, 21), 6)
 ACCUMULATION, INVERSION = 1 / (1 + np.exp((BIAS + 0.9) / 0.1)), 1 / (1 + np.exp((0.5 - BIAS) / 0.1))
 GATE = {"dsb": 1 + 4 * (ACCUMULATION + INVERSION), "ds": 1 + 4 * INVERSION, "b": 1 + 4 * ACCUMULATION}
+GATE = {pins: shape / 100 for pins, shape in GATE.items()}
+"""In pF, as a gate of 10 µm² may have."""
 
 
 @pytest.mark.parametrize(
@@ -246,6 +277,30 @@ def test_a_gate_capacitance_gets_its_pins_and_signs(tmp_path, name, header, low,
     (curve,) = load([write(tmp_path, f"{name}_{NAME}.csv", table(rows, f"{header},Freq (Hz)"))]).capacitances
     assert (curve.polarity, curve.high, curve.low, curve.geometry.label) == (name[:4], "g", low, "10/1")
     np.testing.assert_allclose([curve.vg, curve.capacitance * 1e12], [BIAS, GATE[low]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(zip(BIAS, GATE["dsb"] / 2, GATE["dsb"], strict=True), "Vg,Cp_5MHz (pF),Cp (pF) @ 100 kHz"),
+        "".join(
+            table(zip(BIAS, GATE["dsb"] / k, strict=True), f"Frequency = {frequency}\nVg,Cp (pF)")
+            for k, frequency in ((2, "5 MHz"), (1, "100 kHz"))
+        ),
+        table(zip(BIAS, -GATE["dsb"], strict=True), "Vg,Cgg (pF)"),
+    ],
+    ids=["columns", "blocks", "negative"],
+)
+def test_a_capacitance_is_positive_and_of_one_frequency(tmp_path, text):
+    data = load([write(tmp_path, f"nmos_{NAME}.csv", text)])
+    np.testing.assert_allclose([curve.capacitance * 1e12 for curve in data.capacitances], [GATE["dsb"]])
+    assert any(words in " ".join(data.notices) for words in ("5MHz", "only 100000 Hz", "magnitudes"))
+
+
+def test_a_junction_current_ends_at_the_compliance(tmp_path):
+    rows = [(v, min(1e-14 * np.expm1(v / 0.026), 1e-3)) for v in GATES]
+    path = write(tmp_path, "nmos_27C.csv", table(rows, "Area = 9 um2, Perimeter = 12 um\nVf (V),If (A)"))
+    assert load([path]).diodes[0].voltage[-1] == 0.6
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -43,12 +43,18 @@ def header_metadata(mdm: Mdm) -> Metadata:
         if name in ("w", "l") and _value(name, text) > _LARGEST_BARE_LENGTH[name] and text[-1].isdigit():
             doubts[name] = f"{key} {text} in the header has no unit"
             del values[name]
-    metadata = Metadata.of(HEADER, values, doubts)
-    text = mdm.values[keys["temp"]] if "temp" in values else ""
-    if text[-1:].isdigit() and _value("temp", text) >= _ROOM_IN_KELVIN + ZERO_CELSIUS:
-        remark = f'the temperature {text} was taken as °C; if it is not, give temp = "{text} K" in a project'
-        metadata = metadata.remarking("temp", remark)
+    metadata = with_kelvin_doubt(
+        Metadata.of(HEADER, values, doubts), mdm.values.get(keys.get("temp", ""), "")
+    )
     return metadata.over(header_type(mdm.values, HEADER))
+
+
+def with_kelvin_doubt(metadata: Metadata, text: str) -> Metadata:
+    """With a remark if its temperature, which was written as ``text``, has no unit and may be in kelvin."""
+    if not text[-1:].isdigit() or (metadata.number("temp") or 0) < _ROOM_IN_KELVIN + ZERO_CELSIUS:
+        return metadata
+    remark = f'the temperature {text} was taken as °C; if it is not, give temp = "{text} K" in a project'
+    return metadata.remarking("temp", remark)
 
 
 def device_parts(mdm: Mdm) -> list[Mdm]:
@@ -85,6 +91,7 @@ def unused_notices(mdm: Mdm, used: Collection[str]) -> list[str]:
         "column": [name for name in columns if name not in used],
         "variable": [name for name in stated if name not in used],
         "header value": [key for key in values if key not in (*keys, *_PROSE)],
+        "commented value": list(dict.fromkeys(mdm.commented)),
     }
     return [
         f"the {kind}{'s' * (len(names) > 1)} {', '.join(name[:30] for name in names[:_MOST_NAMED])}"

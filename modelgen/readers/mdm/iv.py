@@ -15,6 +15,7 @@ from modelgen.readers.mdm.header import device_parts, header_metadata, unused_no
 from modelgen.readers.mdm.sweeps import count
 from modelgen.readers.mdm.syntax import Block, Mdm
 from modelgen.readers.mdm.terminals import Span, connected, current_names, potentials, voltage_spans
+from modelgen.readers.names import path_biases
 from modelgen.readers.quantities import conversion
 from modelgen.readers.records import NoMeasurementError, NoVoltageError, Record
 from modelgen.readers.sources import Source
@@ -54,6 +55,13 @@ def _records(mdm: Mdm, source: Source) -> list[Record]:
     drain = next((mdm.inputs[v] for v, span in spans.items() if span[0] == "d" and v in mdm.inputs), [])
     header = header_metadata(mdm).over(Metadata.of(HEADER, {"compliance": _compliance(drain)}))
     notices = unused_notices(mdm, used | {v for v, name in names.items() if name in FIXTURE})
+    if (
+        not any("b" in span for span in spans.values())
+        and not {"vb", "vbs", "vsb"} & source.said.values.keys()
+    ):
+        named = path_biases(mdm.path).only(lambda name: name in ("vb", "vbs", "vsb"))
+        header = header.over(named)
+        notices += [f"{n} = {v:g} V was taken from the {named.origin[n]}" for n, v in named.values.items()]
     records = []
     for stated, blocks in groups.items():
         metadata = source.metadata(_conditions(dict(stated), names).over(header))

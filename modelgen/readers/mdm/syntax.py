@@ -18,6 +18,7 @@ from modelgen.readers.text import read_text
 
 _KEYWORD = re.compile(r"\n[ \t]*+((?i:BEGIN_DB|END_DB))[ \t]*(?:!.*)?$", re.M)
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS", "BEGIN_HEADER", "END_HEADER")
+_STATED = re.compile(r"\b([A-Za-z]\w*) ?= ?[-+.]?\d")
 GROUND = "ground"
 _NODES = {"gate": "G", "drain": "D", "source": "S", "gnd": "GROUND", "0": "GROUND"}
 _NODES |= dict.fromkeys(("bulk", "body", "sub", "substrate", "well"), "B")
@@ -68,6 +69,8 @@ class Mdm:
     user_inputs: dict[str, list[str]] = field(default_factory=dict)
     part: str = ""
     """What tells these blocks from the file's others, if it holds several devices."""
+    commented: list[str] = field(default_factory=list)
+    """The names that the header's comments give a number."""
 
 
 def read_mdm(path: Path) -> Mdm:
@@ -120,6 +123,8 @@ def _words(text: str, first: int) -> Iterator[tuple[int, list[str]]]:
 
 
 def _read_header(mdm: Mdm, text: str) -> None:
+    comments = " ".join(re.findall(r"^[ \t]*!(.{0,500})", text, re.M))
+    mdm.commented.extend(name for name in _STATED.findall(comments) if name.upper() != "VERSION")
     section = ""
     for _, (name, *rest) in _words(text, 1):
         if name.upper() in _SECTIONS:

@@ -16,8 +16,9 @@ from modelgen.data.devices import Geometry, Polarity
 from modelgen.data.metadata import FILE_NAME, PATTERN, PROJECT, Metadata
 from modelgen.data.networks import Networks
 from modelgen.errors import InputError
-from modelgen.readers.mdm.header import header_metadata
+from modelgen.readers.mdm.header import header_metadata, with_kelvin_doubt
 from modelgen.readers.mdm.syntax import Mdm
+from modelgen.readers.names import bias_metadata
 from modelgen.readers.networks.touchstone import is_touchstone
 from modelgen.readers.quantities import quantity, unit_of
 from modelgen.readers.type_labels import header_type
@@ -47,11 +48,6 @@ _ALIASES = {
 }
 """The unit and the spellings of each quantity in a comment."""
 _BOOKKEEPING = ("DATE", "TIME", "VERSION", "TYPE")
-_BIAS_IN_NAME = re.compile(
-    r"(?<![a-z])v(?P<pin>[gdb])s?[=_ ]?(?P<minus>[-mn])?(?P<value>\d+(?:[.p]\d+)?)"
-    r"(?P<milli> ?mv)?(?:v(?P<rest>\d+))?",
-    re.IGNORECASE,
-)
 _LEAST_MICRONS = 5e-3
 """A bare size above this is in µm, and below it in metres."""
 
@@ -78,8 +74,7 @@ def file_role(path: Path, data: Dataset) -> str:
 def network_metadata(networks: Networks, data: Dataset) -> NetworkMetadata:
     """Join what ``load`` found about a file with what its comments and its name say."""
     path, loaded = networks.file, data.network_metadata.get(networks.file, Metadata())
-    said = {k: v for k, v in loaded.values.items() if loaded.origin[k] in (PROJECT, PATTERN)}
-    project = Metadata(said, {name: loaded.origin[name] for name in said})
+    project = loaded.only(lambda name: loaded.origin[name] in (PROJECT, PATTERN))
     metadata = project.over(_commented(networks)).over(loaded).over(_named(path.stem))
     columns = {name: _column(networks, metadata, name) for name in ("vd", "vg", "vb", "vs", "id")}
     source = np.nan_to_num(columns["vs"])
@@ -103,16 +98,17 @@ def unused_statements(networks: Networks) -> list[str]:
         for name, text in networks.values.items()
         if name.removeprefix("MAIN.") not in {*known, *_BOOKKEEPING} and re.match(r"[-+.\d]", text)
     ]
-    return [f"{', '.join(unused)} in the comments went unused"] * bool(
-        unused and is_touchstone(networks.file)
-    )
+    if not is_touchstone(networks.file):
+        return []
+    return [f"{', '.join(unused)} in the comments went unused"] * bool(unused) + _commented(networks).notices
 
 
 def _column(networks: Networks, metadata: Metadata, name: str) -> Floats:
     for alias in _ALIASES[name][1:]:
         if alias.lower() in networks.variables:
             return networks.variables[alias.lower()]
-    value = metadata.number(name)
+    stated = (metadata.number(alias.lower()) for alias in _ALIASES[name][1:])
+    value = next((value for value in stated if value is not None), None)
     return np.full(len(networks), np.nan if value is None else value)
 
 
@@ -131,7 +127,9 @@ def _commented(networks: Networks) -> Metadata:
                 raise InputError(f"{alias} in the comments: {error}", networks.file) from error
     if "wf" in values:
         values.setdefault("w", values.pop("wf") * values.get("nf", 1))
-    return Metadata.of("comments", values).over(header_type(stated, "comments"))
+    metadata = Metadata.of("comments", values).over(header_type(stated, "comments"))
+    text = next((stated[alias] for alias in _ALIASES["temp"][1:] if alias in stated), "")
+    return with_kelvin_doubt(metadata, text)
 
 
 def _number(text: str, unit: str) -> float:
@@ -145,12 +143,8 @@ def _number(text: str, unit: str) -> float:
 
 def _named(stem: str) -> Metadata:
     """The role and the bias in a name such as ``dummy_open`` or ``Vgs_-10mV_Vds_0p5V``."""
-    values: dict[str, float | str | None] = {}
-    for match in _BIAS_IN_NAME.finditer(stem):
-        digits = match["value"].lower().replace("p", ".")
-        digits += f".{match['rest']}" if match["rest"] and "." not in digits else ""
-        volts = float(digits) / (1000 if match["milli"] else 1)
-        values["v" + match["pin"].lower()] = -volts if match["minus"] else volts
+    biases = bias_metadata(stem, FILE_NAME, whole_volts=True).values
+    values: dict[str, float | str | None] = {key[:2]: v for key, v in biases.items() if key[1] != "s"}
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", stem).lower()
     roles = [role for role, word in ROLES.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", words)]
     # "open_short" names the method that a device's file has been through, not a dummy.

@@ -13,16 +13,19 @@ from skrf.io.touchstone import Touchstone
 from modelgen.arrays import Complexes
 from modelgen.data.networks import Z0, Networks, checked
 from modelgen.errors import InputError
+from modelgen.readers.qualifiers import is_qualified
 from modelgen.readers.text import read_text
 
 _UNITS, _KINDS, _FORMATS = ("hz", "khz", "mhz", "ghz"), ("s", "y", "z", "h", "g"), ("ma", "db", "ri")
 _STATEMENT = re.compile(
-    r"([A-Za-z][\w.]*)\s*[=:]\s*"
-    r"([-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?(?: ?[°µμA-Za-z]+\b(?!\s*[=:]))?|[A-Za-z][\w-]*)"
+    r"(?:\b([A-Za-z]+) )?([A-Za-z][\w.]*)\s*[=:]\s*"
+    r"([-+]?(?:\d+,\d+|\.?\d[\d.]*)(?:[eE][-+]?\d+)?(?: ?[°µμA-Za-z]+\b(?!\s*[=:]))?|[A-Za-z][\w-]*)"
 )
 _NOISE_COLUMNS = 5
 _MOST_PORTS = 64
-_WAVES = re.compile(r"\b(power|pseudo|travell?ing)[-_ ]?(?:waves?|definition)\b", re.I)
+_WAVES = re.compile(
+    r"\b(power|pseudo|travell?ing)[-_ ]?(?:waves?|definition)\b|\bs_def\W+(power|pseudo|traveling)", re.I
+)
 _PORT_IMPEDANCE = re.compile(r"!\s*port impedance\s*(?=[-+.\d])", re.I)
 _UNSTATED_WAVES = (
     "its reference impedance is complex, and travelling waves were assumed; if they are not, add the comment "
@@ -54,7 +57,11 @@ def read_touchstone(path: Path) -> Networks:
     stated = getattr(parsed, "frequency_nb", None)
     if stated and stated != len(parsed.f):
         raise InputError(f"states {stated} frequencies and holds {len(parsed.f)}", path)
-    values = {name.upper(): value for line in comments for name, value in _STATEMENT.findall(line)}
+    values = {
+        (f"{before}_{name}" if is_qualified(before, name) else name).upper(): value.replace(",", ".")
+        for line in comments
+        for before, name, value in _STATEMENT.findall(line)
+    }
     # The result is in 50 Ω, so a file written from it must not repeat the old references.
     kept = tuple(line for line in comments if not _PORT_IMPEDANCE.match(f"!{line}"))
     freq = np.asarray(parsed.f, float)
@@ -126,6 +133,9 @@ def _check_references(kept: list[str], ports: int, path: Path) -> None:
 
 def _option_line(content: str, path: Path, number: int) -> tuple[str, str]:
     """The standard lets the words come in any order, and each be left out. R may be one a port."""
+    content = re.sub(
+        r"\(([\d.]+)[-+]0(?:\.0*)?j\)", r"\1", content
+    )  # Python's way to write a real impedance.
     reference = re.search(r"\br\s*([-+.]?\d\S*(?:\s+[-+.]?\d\S*)*)", content)
     words = content[1:].replace(reference[0] if reference else "#", " ").split()
     if unknown := [word for word in words if word not in (*_UNITS, *_KINDS, *_FORMATS)]:
@@ -171,7 +181,7 @@ def _noise_rows(rows: list[tuple[int, list[str]]], path: Path) -> int:
 
 def _waves(comments: tuple[str, ...]) -> str:
     """The definition of S that a comment names, as scikit-rf spells it. Real references make all alike."""
-    stated = next((match[1].lower() for line in comments if (match := _WAVES.search(line))), "")
+    stated = next(((match[1] or match[2]).lower() for line in comments if (match := _WAVES.search(line))), "")
     return stated.replace("ll", "l")
 
 

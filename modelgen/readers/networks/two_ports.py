@@ -46,7 +46,8 @@ def with_size_and_bias(data: Dataset) -> Dataset:
             reason += size_advice(t.files, True).partition(", or --discrete")[0]
         else:
             reason = (
-                "gives no gate and drain voltage; state them in a comment, the file name or the project TOML"
+                "gives no gate and drain voltage; state them in a comment, as '! Vg=0.8 Vd=1.2', in the "
+                "file's name, as Vg0p8V_Vd1p2V, or in the project TOML"
             )
         excluded += [Excluded(file, reason) for file in t.files]
     return replace(data, two_ports=tuple(kept), excluded=tuple(excluded))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -12,7 +13,7 @@ from modelgen.data.metadata import COLUMN, Metadata
 from modelgen.readers.quantities import unit_of
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.headings import Column
-from modelgen.readers.tables.statements import HOTTEST_BARE, stated_metadata
+from modelgen.readers.tables.statements import HOTTEST_BARE, TITLE, stated_metadata
 from modelgen.readers.tables.table import Table
 from modelgen.readers.type_labels import TYPE_READERS
 
@@ -29,9 +30,18 @@ def groups_of(
     """
     devices, groups = _device_columns(table, source), []
     for stated, span in _spans(table, names, stated):  # noqa: B020 (the last one is returned)
-        for rows, own in _by_device(devices, span[usable[span]]):
-            groups.append((rows, _with_die(own.over(source.metadata(stated.over(hints))))))
+        known = _known(source, stated, hints)
+        groups += [
+            (rows, _with_die(own.over(known))) for rows, own in _by_device(devices, span[usable[span]])
+        ]
     return groups, stated
+
+
+def _known(source: Source, stated: Metadata, hints: Metadata) -> Metadata:
+    titled = stated.only(lambda name: stated.origin[name] == TITLE)
+    if titled.values:
+        source = replace(source, defaults=titled.over(source.defaults))
+    return source.metadata(stated.only(lambda name: name not in titled.values).over(hints))
 
 
 def _with_die(metadata: Metadata) -> Metadata:
@@ -51,7 +61,8 @@ def _spans(table: Table, names: Mapping[str, Column], stated: Metadata) -> Itera
             continue
         if end > start:
             yield stated, np.arange(start, end)
-        stated, start = metadata.over(stated), end
+        # A value in doubt must not leave that of the block above in force.
+        stated, start = metadata.over(stated.only(lambda name: name not in metadata.doubts)), end  # noqa: B023
     yield stated, np.arange(start, len(lines))
 
 

@@ -16,10 +16,13 @@ from modelgen.readers.tables.sheets import Row, Sheet
 _SAMPLE_ROWS = 2000
 _MOST_COLUMNS = 64
 _NO_BIAS = re.compile(
-    r"time|index|item|point|step|status|count|resist|power|freq|^(?:no|n|t|#)\.?(?: ?[(\[].*)?$", re.I
+    r"time|index|item|point|step|status|count|resist|power|freq|range|digit|limit|second"
+    r"|^(?:no|n|t|#)\.?(?: ?[(\[].*)?$",
+    re.I,
 )
 _CURRENT = re.compile(r"^i|curr|amp|reading|[(\[][pnuµm]?a[)\]]|[._ ]i$", re.I)
 _VOLTAGE = re.compile(r"^[vu]|volt|[(\[]m?v[)\]]|[._ ]v$", re.I)
+_OF_CAPACITANCE = re.compile(r"(?<![a-z])(?:c[-_]?v|c[ps]-[dgqr]|cg[gcb]|lcr|capacit|moscap|primary)", re.I)
 _CHANNEL = re.compile(r"\d+|(?<=smu)[ab]", re.I)
 
 
@@ -39,11 +42,6 @@ class Guess:
         cells = (f"{name} = {json.dumps(cell, ensure_ascii=False)}" for name, cell in self.columns.items())
         return f"columns = {{ {', '.join(cells)} }}"
 
-    @property
-    def held(self) -> str | None:
-        """The voltage that no column gives."""
-        return next((name for name in ("vg", "vd") if name not in self.columns), None)
-
 
 def guess_columns(sheet: Sheet, names: Mapping[str, Column], held: Sequence[str] = ()) -> Guess | None:
     """``held`` are the voltages that are known otherwise. None if the sheet has no rows of numbers."""
@@ -61,14 +59,16 @@ def guess_columns(sheet: Sheet, names: Mapping[str, Column], held: Sequence[str]
     header = max(above, key=lambda row: len(row.text), default=None)
     texts = [*(header.cells if header else ()), *[""] * width][:width]
     numbers = {k: v for k in range(min(width, _MOST_COLUMNS)) if (v := _numbers(rows, k)) is not None}
-    roles = _roles(numbers, texts, names, held)
+    titles = " ".join([sheet.path.stem, sheet.name, *(row.text[:200] for row in sheet.rows[:start][:50])])
+    roles = _cv_roles(numbers, texts) if _OF_CAPACITANCE.search(titles) else {}
+    roles = roles or _roles(numbers, texts, names, held)
     by_name = header is not None and all(texts[k] and texts.count(texts[k]) == 1 for k in roles.values())
     columns = {name: texts[k] if by_name else k + 1 for name, k in sorted(roles.items(), key=lambda r: r[1])}
     return Guess(header, (header or rows[0]).line, width, columns)
 
 
 def _is_data(row: Row) -> bool:
-    return sum(map(is_number, row.cells)) >= max(2, len(row.cells) / 2)
+    return sum(map(is_number, row.cells)) >= max(2, len(row.cells) / 5)
 
 
 def _starts_data(rows: Sequence[Row], k: int) -> bool:
@@ -129,8 +129,22 @@ def _roles(
     # A held gate is far from zero, and a stepped body is a reverse bias.
     if wanted == ["vg"] and len(voltages) > 1:
         voltages.sort(key=lambda k: -np.abs(numbers[k]).max())
-    roles |= zip([*wanted, *(["vb"] if "vb" not in roles else [])], voltages, strict=False)
+    roles |= zip(wanted, voltages, strict=False)
+    # A body has a few levels. A column that never repeats is a clock.
+    bodies = [
+        k for k in voltages[len(wanted) :] if 3 * len(np.unique(np.round(numbers[k], 2))) <= len(numbers[k])
+    ]
+    if bodies:
+        roles.setdefault("vb", bodies[0])
     return roles if {"vg", "vd"} & roles.keys() else {}
+
+
+def _cv_roles(numbers: Mapping[int, Floats], texts: Sequence[str]) -> dict[str, int]:
+    """A stepped bias, and the first column that could be farads: small, positive, and within two decades."""
+    free = {k: values for k, values in numbers.items() if not _NO_BIAS.search(texts[k]) and np.ptp(values)}
+    biases = [k for k, values in free.items() if _is_stepped(values) and not _counts(values, k, len(numbers))]
+    farads = [k for k, values in free.items() if 0 < values.max() < min(1e-8, 100 * values.min())]
+    return {"v": biases[0], "c": farads[0]} if biases and farads else {}
 
 
 def _counts(values: Floats, k: int, width: int) -> bool:

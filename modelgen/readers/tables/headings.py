@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from modelgen.readers.quantities import conversion
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_/,.-]+)")
+_BRACKETED = re.compile(r"(.+?)\s*[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,:]\s*|[\s_.-]+)([^\s_/,:.-]+)")
 _LONGEST_HEADING = 200
 _WORD = re.compile(r"(?:[Ss][Mm][Uu]|[Cc][Hh])\d|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 _SET = (

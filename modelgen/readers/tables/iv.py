@@ -22,7 +22,8 @@ from modelgen.readers.tables.leftovers import measurement_leftovers
 from modelgen.readers.tables.readings import usable_readings
 from modelgen.readers.tables.rows import in_order
 from modelgen.readers.tables.sheets import Row, Sheet
-from modelgen.readers.tables.statements import stated_unit
+from modelgen.readers.tables.statements import LABEL, stated_unit
+from modelgen.readers.tables.stepped import stepped_columns
 from modelgen.readers.tables.table import Table, find_tables
 from modelgen.readers.tables.wide import stacked
 
@@ -96,6 +97,7 @@ def _records(
     lines = np.array([row.line for row in table.rows])
     table, hints = _with_hints(table)
     table, numbers, usable, notices = usable_readings(table, ["id"])
+    numbers |= stepped_columns(table, numbers, names)
     notices += [*table.sheet.notices, *measurement_leftovers(table, names)]
     pieces: dict[_Key, list[tuple[Indices, dict[str, Floats], bool]]] = defaultdict(list)
     described: dict[_Key, Metadata] = {}
@@ -105,7 +107,8 @@ def _records(
         values, known = from_source(columns, metadata)
         notices += _check_voltages(table, metadata, columns, values)
         values |= {name: columns[name] for name in CURRENTS if name in columns}
-        key = tuple(sorted((name, v) for name, v in metadata.values.items() if not name.startswith("v")))
+        stating = {**metadata.doubts, **metadata.values}
+        key = tuple(sorted((name, v) for name, v in stating.items() if not name.startswith("v")))
         pieces[key].append((rows, values, known))
         described[key] = metadata
     records: list[Record] = []
@@ -113,12 +116,19 @@ def _records(
         rows = np.concatenate([rows for rows, _, _ in parts])
         values = {name: np.concatenate([part[name] for _, part, _ in parts]) for name in parts[0][1]}
         cut = not table.sheet.complete and lines[rows[-1]] == table.sheet.rows[-1].line
-        path, part = table.sheet.path, table.sheet.name
+        path, part = table.sheet.path, _part(table, described[key])
+        spoken = {*table.headings, *described[key].values}
+        is_loose = "vsd" in spoken and not {"vsg", "vd", "vds"} & spoken
         own = list(dict.fromkeys(notices))
         records.append(
-            Record(path, described[key], values, lines[rows], parts[0][2], (), part, bool(cut), own)
+            Record(path, described[key], values, lines[rows], parts[0][2], (), part, bool(cut), own, is_loose)
         )
     return stated, records
+
+
+def _part(table: Table, metadata: Metadata) -> str:
+    labels = (str(text) for name, text in sorted(metadata.values.items()) if name.startswith(LABEL))
+    return " ".join([table.sheet.name, *labels]).strip()
 
 
 def _with_hints(table: Table) -> tuple[Table, Metadata]:
@@ -148,7 +158,7 @@ def _with_terminals(
     """A bare "V" is the voltage that nothing else gives, and a back gate is the gate if there is no other."""
     lacking = [n for n in ("vg", "vd") if not any(f in columns or f in metadata.values for f in _forms(n))]
     for name in ("v", "vb"):
-        text = table.headings[name].text if name in columns else ""
+        text = table.headings[name].text if name in columns and name in table else ""
         if text and (len(lacking) == 1 if name == "v" else lacking == ["vg"] and _BACK_GATE.search(text)):
             columns[lacking[0]] = columns.pop(name)
             notices.append(f"the column {text!r} was taken for {lacking.pop()}")
@@ -165,6 +175,8 @@ def _check_voltages(
 ) -> list[str]:
     """Refuse a voltage that is missing or in doubt; point out one from a name, or in conflict."""
     notices = []
+    if "vs" not in columns and metadata.origin.get("vs") in (FILE_NAME, FOLDER_NAME):
+        notices.append(f"vs = {metadata.number('vs'):g} V was taken from the {metadata.origin['vs']}")
     for name in ("vg", "vd", "vb"):
         stated = [form for form in _forms(name) if form in metadata.values]
         if column := next((form for form in _forms(name) if form in columns), None):

@@ -87,7 +87,13 @@ def _rows(table: Table) -> list[str]:
 
 
 def _statements(table: Table, names: Mapping[str, Column]) -> list[str]:
-    unused = unused_statements(table.notes, names)
+    # What follows the last of several blocks holds for none.
+    ends = bool(table.notes) and table.notes[-1] is table.sheet.rows[-1]
+    late = [note for note in table.notes if ends and note.line > table.rows[-1].line]
+    unused = [
+        *unused_statements(table.notes[: len(table.notes) - len(late)], names),
+        *unused_statements(late, {}),
+    ]
     return [f"stated, but not used: {_listed(unused)}"] if unused else []
 
 

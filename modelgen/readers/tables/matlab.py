@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -23,6 +24,7 @@ _PLAIN_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
 _LEADING_PARTS = {1: 3, 2: 5, 3: 6, 16: 3, 17: 4}
 """By class, of those that hold other arrays: cell, struct, object, function and opaque."""
 _SPARSE, _OPAQUE, _COMPLEX = 5, 17, 0x800
+_SETTINGS = re.compile(r"set_?up|settings?|param(?:eter)?s?|config|cfg|meta(?:data)?|info|bias(?:es)?", re.I)
 _DEEPEST, _MOST_ARRAYS = 20, 200_000
 
 
@@ -117,6 +119,25 @@ def _inner_arrays(path: Path, body: memoryview, order: str) -> list[tuple[int, m
     return parts[leading:]
 
 
+def _as_matrix(value: Any) -> Any:
+    """A cell array of equally long vectors, as a matrix with a column a cell. Anything else, as it is."""
+    items = list(value.ravel(order="F")) if value.dtype.kind == "O" else []
+    vectors = [
+        v for v in items if type(v) is np.ndarray and v.dtype.kind in "iuf" and v.size == max(v.shape) > 1
+    ]
+    if len(items) < 2 or len(vectors) < len(items) or len({v.size for v in vectors}) > 1:
+        return value
+    matrix = np.column_stack([v.ravel() for v in vectors])
+    return value if len(matrix) == len(items) else matrix
+
+
+def _text_lists(arrays: Mapping[str, Any]) -> Iterator[list[str]]:
+    """The cell arrays of texts, such as the ``colheaders`` that ``importdata`` makes."""
+    for value in (value for value in arrays.values() if value.dtype.kind == "O"):
+        if all(type(v) is np.ndarray and v.dtype.kind == "U" and v.size == 1 for v in value.flat):
+            yield [str(v.item()) for v in value.flat]
+
+
 class _Scopes:
     """The file's variables, and the fields of each struct, are scopes. Inner ones see the outer's values."""
 
@@ -127,18 +148,29 @@ class _Scopes:
         self, name: str, own: Mapping[str, Any], outer: Mapping[str, Any]
     ) -> Iterator[tuple[str, Cells]]:
         arrays = {key: value for key, value in own.items() if type(value) is np.ndarray and value.size}
+        arrays = {key: _as_matrix(value) for key, value in arrays.items()}
         plain = {key: value for key, value in arrays.items() if value.dtype.kind in "iufU"}
         structs = {key: value for key, value in arrays.items() if value.dtype.names}
         # A struct of settings holds single values, which say something of all the data beside it.
-        for value in (value for value in structs.values() if value.size == 1):
+        for name_of_struct, value in ((key, value) for key, value in structs.items() if value.size == 1):
             fields = {key: value.flat[0][key] for key in value.dtype.names or ()}
-            if all(getattr(field, "size", 2) <= 1 for field in fields.values()):
+            if _SETTINGS.fullmatch(name_of_struct) or all(
+                getattr(f, "size", 2) <= 1 for f in fields.values()
+            ):
+                fields = {k: v for k, v in fields.items() if type(v) is np.ndarray}
                 plain = {k: v for k, v in fields.items() if v.size and v.dtype.kind in "iufU"} | plain
         seen = {**outer, **plain}
-        titles = [[f"{key} = {value.item()}"] for key, value in seen.items() if value.size == 1]
+        # In a saved workspace, a lone "m" is a loop's counter.
+        counters = {"m"} if not {"w", "l"} <= seen.keys() else set()
+        titles = [
+            [f"{'loop_' * (key in counters)}{key} = {value.item()}"]
+            for key, value in seen.items()
+            if value.size == 1
+        ]
         series = {key: value for key, value in seen.items() if value.size > 1 and value.dtype.kind != "U"}
         for part, rows in self._tables(series, set(plain)):
-            yield " ".join(filter(None, [name, part])), [*titles, *rows]
+            header = [texts for texts in _text_lists(arrays) if part and len(texts) == len(rows[0])]
+            yield " ".join(filter(None, [name, part])), [*titles, *header[:1], *rows]
         vectors = {key: value for key, value in seen.items() if value.size == max(value.shape)}
         for key, value in arrays.items():
             items = value.ravel(order="F") if value.dtype.names or value.dtype.kind == "O" else ()

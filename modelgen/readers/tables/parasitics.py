@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +14,14 @@ from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import described_columns
 from modelgen.readers.names import name_metadata, path_biases
+from modelgen.readers.quantities import is_number
 from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.groups import groups_of
 from modelgen.readers.tables.headings import Column, by_name, plain_name
 from modelgen.readers.tables.leftovers import measurement_leftovers
 from modelgen.readers.tables.readings import usable_readings
-from modelgen.readers.tables.sheets import Sheet
+from modelgen.readers.tables.sheets import Row, Sheet
 from modelgen.readers.tables.table import Table, find_tables
 
 _PINS = {"cgg": "dsb", "cgc": "ds", "cgb": "b", "cgs": "s", "cgd": "d", "cdg": "d"}
@@ -70,13 +71,21 @@ _DIODE_CURRENT = (
 )
 _CURRENT = Column("i", "A", (*_DIODE_CURRENT, "diode current"))
 _WORDS = {
-    "cj": r"diode(?![-_ ]?conn)|junction|cj|cdb|cbd|csb|anode[iv]?|[iv]diode",
+    "cj": r"diode(?![-_ ]?conn)|junction|cj|cdb|cbd|csb|anode[iv]?|[iv]diode|vak|vf(?=\W.{0,8}if\W)",
     "cgg": "cgg",
     "cgc": "cgc|cgsd",
     "cgb": "cgb|moscap",
 }
 _USUAL_FREQUENCY = 1e5
+_ONE_FREQUENCY = "of several frequencies, only {:g} Hz was used"
+_AT_FREQUENCY = re.compile(
+    r"(?P<name>c[a-z]*(?: ?[(\[]\w?F[)\]])?)[\s_@,(\[]+(?:at |f ?= ?)?(?P<value>\d+(?:\.\d+)?) ?"
+    r"(?P<prefix>[km]|(?=hz))(?:hz)?[)\]]?(?P<rest>(?: ?[(\[]\w?F[)\]])?)",
+    re.I,
+)
+_HERTZ = {"": 1.0, "k": 1e3, "m": 1e6}
 _LARGEST_CAPACITANCE = 1e-6
+_AT_LIMIT, _LEVEL_SPAN = 0.995, 0.03
 _FEWEST_POINTS = 3
 
 
@@ -95,6 +104,7 @@ def parasitics(source: Source, sheet: Sheet) -> tuple[list[Parasitic], list[str]
     source = replace(source, sheet=sheet.name)
     kind = source.said.text("measures") or _named_kind(source, sheet)
     stated, hints = name_metadata(sheet.name, "sheet name"), path_biases(source.path)
+    sheet = _with_one_frequency(sheet)
     for whole, columns in _tables(sheet, source, kind):
         names, measured = by_name(columns), _measured(whole)
         used = {n: h for n, h in whole.headings.items() if h.column.unit != "F" or n in measured}
@@ -103,7 +113,28 @@ def parasitics(source: Source, sheet: Sheet) -> tuple[list[Parasitic], list[str]
         for rows, metadata in groups:
             found += _curves(table, kind, {n: v[rows] for n, v in numbers.items()}, metadata, own)
         notices += [*own, *measurement_leftovers(table, names)]
+    # Blocks may each state their frequency.
+    stating = [(item, item.metadata.number("frequency")) for item in found]
+    if len(levels := {level for _, level in stating if level is not None}) > 1:
+        found = [item for item, level in stating if level in (None, _usual(levels))]
+        notices.append(_ONE_FREQUENCY.format(_usual(levels)))
     return found, notices
+
+
+def _usual(frequencies: Iterable[float]) -> float:
+    return min(frequencies, key=lambda f: abs(math.log(max(f, 1e-9) / _USUAL_FREQUENCY)))
+
+
+def _with_one_frequency(sheet: Sheet) -> Sheet:
+    """Of headings such as ``Cp (1 MHz)``, those at the usual frequency lose it. The others stay unused."""
+    rows = []
+    for row in sheet.rows:
+        cells = () if is_number(row.cells[0]) else row.cells
+        found = {k: m for k, cell in enumerate(cells) if (m := _AT_FREQUENCY.fullmatch(cell[:100]))}
+        levels = {k: float(m["value"]) * _HERTZ[m["prefix"].lower()] for k, m in found.items()}
+        plain = {k: m["name"] + m["rest"] for k, m in found.items() if levels[k] == _usual(levels.values())}
+        rows.append(Row(row.line, [plain.get(k, cell) for k, cell in enumerate(cells)]) if plain else row)
+    return replace(sheet, rows=rows)
 
 
 def _named_kind(source: Source, sheet: Sheet) -> str:
@@ -145,9 +176,9 @@ def _curves(
     table: Table, kind: str, numbers: dict[str, Floats], metadata: Metadata, notices: list[str]
 ) -> Iterator[Parasitic]:
     if "frequency" in numbers and len(levels := np.unique(numbers["frequency"])) > 1:
-        chosen = min(levels, key=lambda f: abs(math.log(max(f, 1e-9) / _USUAL_FREQUENCY)))
+        chosen = _usual(levels)
         numbers = {name: column[numbers["frequency"] == chosen] for name, column in numbers.items()}
-        notices.append(f"of several frequencies, only {chosen:g} Hz was used")
+        notices.append(_ONE_FREQUENCY.format(chosen))
     swept = max(
         _swept_names(table), key=lambda name: (len(np.unique(np.round(numbers[name], 3))), name == "v")
     )
@@ -165,6 +196,9 @@ def _curves(
             raise table.error(
                 f"{text} would be {np.abs(numbers[name]).max():g} F; give its unit, as '{text} (pF)'"
             )
+        if name != "i" and (numbers[name] < 0).all():
+            numbers = numbers | {name: -numbers[name]}
+            notices.append("negative capacitances were read as magnitudes")
         for rows, held in _sweeps(numbers, swept, metadata):
             voltage, inverse = np.unique(np.round(numbers[swept][rows], 6), return_inverse=True)
             if len(voltage) < _FEWEST_POINTS:
@@ -315,6 +349,11 @@ def _junction(sweep: _Sweep, kind: str, notices: list[str]) -> CvCurve | DiodeCu
     current = (
         values * np.sign(voltage) if (values >= 0).all() else values * np.sign(values[peak] * voltage[peak])
     )
+    # A junction's current never stops rising, so a level top is the instrument's limit.
+    at_top = current >= _AT_LIMIT * current.max()
+    if at_top.sum() > 1 and voltage[at_top].min() > 0 and np.ptp(voltage[at_top]) > _LEVEL_SPAN:
+        voltage, current = voltage[~at_top], current[~at_top]
+        notices.append("readings at the compliance were left out")
     return DiodeCurve(
         sweep.polarity, geometry.m * sizes[0], geometry.m * sizes[1], 0.0, voltage, current, path
     )

@@ -8,10 +8,12 @@ from itertools import pairwise
 from modelgen.readers.quantities import is_number
 from modelgen.readers.tables.headings import Column, match_heading
 from modelgen.readers.tables.sheets import Row, Sheet
+from modelgen.readers.tables.table import MISSING
 
 STATUS_LETTERS = frozenset("NTCXVGSUDE")
 """What parameter analysers put before a reading. N is normal."""
 _WORDS = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?")
+_FOOTER = re.compile(r"[#!%*/=\s-]*[^\W\d]|[#!%*/=]+$|---")
 _LONGEST_HEADER = 500
 _SHORTEST_ON_ITS_SIDE = 4
 _MOST_ON_THEIR_SIDE = 200
@@ -19,7 +21,8 @@ _MOST_ON_THEIR_SIDE = 200
 
 def in_order(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
     """The sheet with a row a point, and a cell under each heading."""
-    return _without_row_numbers(_with_status_joined(_with_headers_mended(_upright(sheet, names), names)))
+    sheet = _with_status_joined(_with_headers_mended(_upright(sheet, names), names))
+    return _without_row_numbers(_with_footer_first(sheet))
 
 
 def is_data(row: Row) -> bool:
@@ -87,6 +90,32 @@ def _joined(cells: Sequence[str], places: Sequence[int], header: Sequence[str] |
         reading = cells[k + 1] if cells[k] == "N" else f"{cells[k]} {cells[k + 1]}"
         joined[k : k + 2] = [reading] if header is None else [reading, ""] if header[k] else ["", reading]
     return joined[:-1] if not joined[-1] else joined
+
+
+def _with_footer_first(sheet: Sheet) -> Sheet:
+    """Words under a sheet's only block of numbers hold for it, as those above it do."""
+    end = len(sheet.rows)
+    while end and _FOOTER.match(sheet.rows[end - 1].cells[0]) and not _is_point(sheet.rows[end - 1]):
+        end -= 1
+    if end == len(sheet.rows):
+        return sheet
+    places = [k for k, row in enumerate(sheet.rows[:end]) if is_number(row.cells[0])]
+    if len(places) < _SHORTEST_ON_ITS_SIDE or len(places) != end - places[0]:
+        return sheet
+    footer = sheet.rows[end:]
+    if any(row.cells == above.cells for row in footer for above in sheet.rows[: places[0]][-1:]):
+        return sheet  # It is the start of another block.
+    unused = [row for row in footer if sum(map(is_number, row.cells)) > 1]
+    if len({row.cells[0] for row in unused}) < len(unused):
+        return sheet  # They are the points of a device with a name.
+    notices = [f"the numbers under the table, from line {row.line} on, went unused" for row in unused[:1]]
+    rows = [*(Row(0, row.cells) for row in footer), *sheet.rows[:end]]
+    return replace(sheet, rows=rows, complete=True, notices=(*sheet.notices, *notices))
+
+
+def _is_point(row: Row) -> bool:
+    """Whether a row that starts with a letter is a reading all the same: flagged, or missing."""
+    return is_number(row.cells[0]) or row.cells[0].lower() in MISSING
 
 
 def _without_row_numbers(sheet: Sheet) -> Sheet:

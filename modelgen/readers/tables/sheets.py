@@ -20,6 +20,8 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_LINES = 100
 _QUOTED = re.compile(r'"[^"]*"')
+_ONE_ITEM_LIST = re.compile(r"(?<!\w)(?<![^\W\d] )\[ ?([-+]?\d+(?:\.\d*(?:e[-+]?\d+)?|e[-+]?\d+))\]")
+"""A reading as a Python script prints it if its instrument returns a list."""
 _PADDED = re.compile(r"[ \t]*([,;|])[ ]*(?:\t(?=[^\t]*\1))?")
 _SPACED_NUMBERS = re.compile(r"\s*(?:[-+]?[\d,]*\d(?:[eE][-+]?\d+)?(?: ?[^\W\d]+)?(?:\s+|$)){2,}")
 # Between spaces, a unit stays with the number before it, and a bracket with the name before it.
@@ -116,7 +118,7 @@ def _cells_about(content: bytes) -> int:
 
 
 def _split(path: Path, text: str) -> Iterable[tuple[int, Iterable[str]]]:
-    lines = text.split("\n")
+    lines = (_ONE_ITEM_LIST.sub(r"\1", text) if "]" in text else text).split("\n")
     separator = _separator(lines)
     for number, line in enumerate(lines, 1):
         if separator is None:

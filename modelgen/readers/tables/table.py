@@ -33,6 +33,8 @@ _SETTING = re.compile(r"(?:v_?[gdsb][a-z]{0,7}|temp[a-z]*|[wl]|width|length)(?: 
 _NAMING = ("name", "site", "die")
 _SPREADSHEET_ERRORS = ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "##")
 _NOT_NEEDED = ("ig", "ib", "compliance", "status", "frequency")
+_MOST_COMMENTS = 50
+_TEMPERATURE = re.compile(r"[-+]?[\d.]+ ?°?[CK]")
 LARGEST_BARE_LENGTH = 0.01
 """A larger length without a unit was not meant in metres."""
 
@@ -165,6 +167,8 @@ def find_tables(sheet: Sheet, columns: Sequence[Column]) -> list[Table]:
         headings = _checked(sheet, header, found)
         if body and (with_units := _with_unit_row(headings, body[0])):
             headings, body = with_units, [row for row in body if row.cells != body[0].cells]
+        elif above and len(above[-1].cells) > 1 and not any(h.unit for h in headings.values()):
+            headings = _with_unit_row(headings, above[-1]) or headings
         tables.append(_table(sheet, header, headings, above, body))
         above = [note for note in tables[-1].notes if note.line > tables[-1].rows[-1].line]
     return tables
@@ -213,8 +217,11 @@ def _headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[tuple[int, Row
 
 
 def _is_wider(sheet: Sheet, k: int) -> bool:
-    """Whether a header has more cells than the row under it, so that its ``#`` heads no column."""
-    return k + 1 < len(sheet.rows) and len(sheet.rows[k].cells) > len(sheet.rows[k + 1].cells)
+    """Whether a header has more cells than the data under it, so that its ``#`` heads no column."""
+    below = next(
+        (row for row in sheet.rows[k + 1 : k + _MOST_COMMENTS] if row.cells[0] not in COMMENTS), None
+    )
+    return below is not None and len(sheet.rows[k].cells) > len(below.cells)
 
 
 def _lacking(found: Sequence[Heading], columns: Sequence[Column]) -> list[Column]:
@@ -252,18 +259,17 @@ def _checked(sheet: Sheet, header: Row, found: Sequence[Heading]) -> dict[str, H
 
 
 def _with_unit_row(headings: Mapping[str, Heading], row: Row) -> dict[str, Heading] | None:
-    """The headings with the units of the row under the header, if that is what it holds."""
-    cells = {
-        name: row.cells[h.index].strip("()[] ") for name, h in headings.items() if h.index < len(row.cells)
-    }
+    """The headings with the units of a row beside the header, if that is what it holds."""
+    texts = row.cells[row.cells[0] in COMMENTS :]
+    cells = {name: texts[h.index].strip("()[]#%! ") for name, h in headings.items() if h.index < len(texts)}
     units = {name: cell for name, cell in cells.items() if cell and headings[name].column.unit}
-    if (
-        _has_number(row)
-        or not units
-        or not all(conversion(u, headings[n].column.unit) for n, u in units.items())
-    ):
+    unlike = [name for name, unit in units.items() if not conversion(unit, headings[name].column.unit)]
+    # One letter with a unit of another kind is another quantity: "t" over "s" is no temperature.
+    if _has_number(row) or len(unlike) == len(units) or any(len(headings[n].text) > 1 for n in unlike):
         return None
-    return {name: replace(h, unit=units.get(name, h.unit)) for name, h in headings.items()}
+    return {
+        name: replace(h, unit=units.get(name, h.unit)) for name, h in headings.items() if name not in unlike
+    }
 
 
 def _table(
@@ -298,6 +304,8 @@ def _is_note(row: Row, width: int, headings: Mapping[str, Heading]) -> bool:
     first = row.cells[0]
     if first[-1:].isdigit() and is_number(first):
         return False
+    if len(row.cells) == 1 < width and _TEMPERATURE.fullmatch(first):
+        return True
     leading = next((heading.column for heading in headings.values() if heading.index == 0), None)
     cells = ["".join(row.cells[h.index : h.index + 1]) for h in headings.values() if h.column.unit]
     filled = [cell for cell in cells if cell.lower() not in MISSING]

@@ -24,6 +24,8 @@ def best_guess(source: Source, sheets: Sequence[Sheet]) -> tuple[Guess | None, s
             known = known if is_number(row.cells[0]) else known.over(stated_metadata(row, None, names))
         held = [name[:2] for name in known.values if name in ("vg", "vd", "vgs", "vds")]
         guess = guess_columns(sheet, names, held)
+        if guess and "c" in guess.columns:
+            return guess, None
         if guess and guess.columns:
             return guess, next((n for n in ("vg", "vd") if n not in held and n not in guess.columns), None)
         fallback = fallback or guess
@@ -56,6 +58,7 @@ def no_table(source: Source, sheets: Sequence[Sheet], from_analyser: bool) -> In
         lacking = " and ".join(
             word for word, key in (("drain current", "i"), ("voltage", "v")) if key not in units
         )
+        lacking = "known capacitance" if "c" in guess.columns else lacking
         cause = f"has no {lacking or 'usable'} column among {', '.join(cell[:30] for cell in texts[:12])}"
         if absent := [repr(c) for c in source.columns.values() if isinstance(c, str) and c not in texts]:
             cause += f"; the project gives {', '.join(absent)}"

@@ -12,6 +12,7 @@ from modelgen.readers.quantities import conversion, is_number
 from modelgen.readers.tables.headings import Column, Heading, match_heading, readings
 from modelgen.readers.tables.rows import is_data
 from modelgen.readers.tables.sheets import Row, Sheet
+from modelgen.readers.tables.stepped import stated_levels
 
 _NUMBERED = re.compile(r"(.+?)\s*(?:\(\d+\)|\[\d+\]|[_.#]?\d+)(\s*[(\[][^()\[\]]*[)\]])?")
 _VALUE = r"[-+]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:e[-+]?\d+)?"
@@ -26,6 +27,7 @@ _CONDITIONS = (
         rf"(?<![a-z])(v_?[gdbs]{{1,2}})()[_ ]?([-+]?\d+[.p]\d+|{_VALUE}(?= ?m?v))( ?m?v)?(?![a-z\d])", re.I
     ),
 )
+_UNNAMED_LEVEL = re.compile(rf"I_?ds?[\s_@(\[]+(?P<level>{_VALUE}(?: ?m?V)?)[)\]]?", re.I)
 _LEFT_OVER = re.compile(r"\b(?:at|for)\b|[(\[][\s,;@]*[)\]]|[,;@]")
 _BRACKETS = re.compile(r"[][(){}]")
 _CORNER = re.compile(r"(.+?)\s*(?:\\|/(?=\s*v_?[gdb]))\s*(.+)", re.I)
@@ -122,7 +124,8 @@ def _wide(
     notices: list[str],
 ) -> tuple[list[Row], list[_Curve]]:
     """The rows of ``head`` that stay as titles, and the curves of the header at ``place``; or no curves."""
-    if place and all(map(is_number, head[place].cells[1:])) and _is_header(head[place - 1], names):
+    is_headed = place and len(head[place - 1].cells) >= len(head[place].cells)
+    if is_headed and all(map(is_number, head[place].cells[1:])) and _is_header(head[place - 1], names):
         place -= 1  # The levels of the curves stand under their headings.
     header, under = head[place], head[place + 1 :]
     if not body or len(under) > _MOST_ROWS_UNDER_HEADER:
@@ -140,6 +143,7 @@ def _wide(
     titles = []
     for row in [*head[:place], *under]:
         levels = _levels(row, names) if row.line >= head[max(place - 1, 0)].line else []
+        levels = _listed_levels(row, names, cells) or levels
         if len(levels) == len(curves) > 1:
             curves = [
                 replace(c, conditions=(*c.conditions, *own)) for c, own in zip(curves, levels, strict=True)
@@ -164,7 +168,10 @@ def _corner(text: str, names: Mapping[str, Column]) -> tuple[str, str | None] | 
 
 
 def _spelt_out(texts: Sequence[str], names: Mapping[str, Column], notices: list[str]) -> Sequence[str]:
-    """A matrix's header, ``Vd, 1, 2``, as ``Vd, Vg=1, Vg=2``."""
+    """A matrix's header, ``Vd, 1, 2`` or ``Vd, Id_1V, Id_2V``, as ``Vd, Vg=1, Vg=2``."""
+    levels = [match["level"] for text in texts[1:] if (match := _UNNAMED_LEVEL.fullmatch(text[:100]))]
+    if len(levels) == len(texts) - 1 > 1 and not all(map(str.isdigit, levels)):
+        texts = [texts[0], *(level.replace("p", ".") for level in levels)]
     corner = _corner(texts[0], names) if all(map(is_number, texts[1:])) else None
     heading = corner and match_heading(corner[0], names)
     if not corner or not heading:
@@ -249,6 +256,13 @@ def _levels(row: Row, names: Mapping[str, Column]) -> list[_Conditions]:
     found = [c for k, c in enumerate(found) if k == 0 or c != found[k - 1]]
     # "W = 10 um, L = 1 um" is a title, whatever the number of curves.
     return found if len({tuple(name for name, _ in conditions) for conditions in found}) == 1 else []
+
+
+def _listed_levels(row: Row, names: Mapping[str, Column], cells: Sequence[_Cell]) -> list[_Conditions]:
+    """The conditions in a title row that steps a voltage which has no column."""
+    name, levels = stated_levels(row, names)
+    has_column = any(cell.heading.column.name[:2] == name[:2] for cell in cells)
+    return [] if has_column else [((name, f"{level:.9g}"),) for level in levels]
 
 
 def _with_units(curves: Sequence[_Curve], row: Row, names: Mapping[str, Column]) -> list[_Curve] | None:
