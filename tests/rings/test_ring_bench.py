@@ -27,7 +27,7 @@ RING = Ring(11, Geometry(1e-6, 0.18e-6), Geometry(2e-6, 0.18e-6), 1.8)
 
 # Each side is 100 µA that the input switches at 1 V, with 1 fF at its gate and 0.5 fF at its drain.
 SWITCHES = "\n".join(
-    f".subckt {name} d g s b w=1 l=1\nb1 d s i=5e-5*(1+tanh(40*({sign}*v(g,s)-1)))*tanh(20*v(d,s))\n"
+    f".subckt {name} d g s b w=1 l=1\nb1 d s i=5e-5*(1+tanh(120*({sign}*v(g,s)-1)))*tanh(20*v(d,s))\n"
     f"c1 g s 1f\nc2 d s 0.5f\nr1 d s 2e9\n.ends"
     for name, sign in (("down", "1"), ("up", "(-1)"))
 )
