@@ -43,7 +43,7 @@ def options(kit, args):
     if kit == "gf180":
         return {"nmos": "nmos_3p3", "pmos": "pmos_3p3", "include": [args.gf180.with_name("design.ngspice")]}
     if kit == "ihp":
-        return {"osdi": [args.osdi], "scope": api.Scope(widths=(0.15e-6, 10e-6))}
+        return {"osdi": [args.osdi]}
     return SKY130 if kit == "sky130" else {}
 
 

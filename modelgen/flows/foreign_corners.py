@@ -15,7 +15,7 @@ from modelgen.fit.corners import Move, Slopes, Spread, refuse_deltas
 from modelgen.flows.corner_common import DEFAULT, spread_origin
 from modelgen.flows.corner_limits import solve_library
 from modelgen.library.corner_files import corner_files, corner_library, frozen_sections
-from modelgen.library.deck import listing
+from modelgen.library.deck import is_statistical, listing
 from modelgen.library.dut import Dut
 from modelgen.library.excerpt import Excerpt
 from modelgen.library.foreign import Library, Transistor
@@ -51,6 +51,8 @@ def foreign_corners(
         given = "spreads were stated" if any(spreads) else "limits were given"
         notices.append(f"{given}, so its sections {listing(list(sections.values()))} are not used")
         sections = {}
+    elif not sections and (others := _other_sections(library)):
+        notices.append(f"its other sections are not named as corners, and are not used: {listing(others, 8)}")
     if frozen_only := [name for name in library.deck.sections if section_temperature(name)]:
         notices.append(f"its sections for one temperature are not used: {listing(frozen_only, 3)}")
     corners = {"tt": typical} | {
@@ -98,6 +100,13 @@ def foreign_corners(
     files = corner_files(out, corner_library(live | frozen, header), frozen, header, {})
     outcomes = solved.outcomes(pool, lambda corner: partial(tabled.dut_in, corners[corner]))
     return CornersResult(out, [*live, *frozen], temps, figures, origin, notices, list(files), outcomes), files
+
+
+def _other_sections(library: Library) -> list[str]:
+    """Those that may be corners under names of the foundry's own."""
+    deck = library.deck
+    names = (s for s in deck.sections if s not in (*library.section.split(","), *deck.typical_sections))
+    return [name for name in names if not (is_statistical(name) or section_temperature(name))]
 
 
 def _same_devices(section: Library, chosen: Sequence[Transistor]) -> Excerpt:

@@ -8,10 +8,10 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DeviceType, Polarity
 from modelgen.errors import InputError
 from modelgen.flows.verify_devices import Candidate, no_device_error
-from modelgen.library.deck import listing
+from modelgen.library.deck import is_statistical, listing
 from modelgen.library.foreign import Library
 from modelgen.library.matching import own_types
-from modelgen.library.sections import is_statistical, section_temperature
+from modelgen.library.sections import section_temperature
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import Check
 from modelgen.verify.limits import Limits

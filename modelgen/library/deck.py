@@ -20,8 +20,16 @@ MAX_INCLUDES = 10_000
 MAX_CHARACTERS = 100_000_000
 """Of one section with all that it includes."""
 
-_TYPICAL = re.compile(r"(?<![a-z])(tt|typical|typ|nominal|nom)(?![a-z])")
-_CORNERS = {"ff": ("ff", "fast"), "ss": ("ss", "slow"), "fs": ("fs", "fnsp"), "sf": ("sf", "snfp")}
+_TYPICAL = re.compile(r"(?<![a-z])(tt|typical|typ|nominal|nom|tm)(?![a-z])")
+_CORNERS = {
+    "ff": ("ff", "fast", "wp"),
+    "ss": ("ss", "slow", "ws"),
+    "fs": ("fs", "fnsp", "wo"),
+    "sf": ("sf", "snfp", "wz"),
+}
+"""Beside a typical mean, tm, some foundries have worst power, speed, one and zero."""
+_STATISTICAL = re.compile(r"stat|mismatch|monte|(?<![a-z])(?:mc|mm)(?![a-z])")
+_MOS_CARD = re.compile(r"\.model \S+ (?:[np]mos|psp|bsim)")
 _COMMENT = re.compile(r"(?:^|\s)(?:\$|//)|;")
 _ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|['"]?(\S+)""")
 """FreePDK45 leaves the quote of its file names open."""
@@ -96,15 +104,25 @@ class Deck:
             # The default of a CI script should not fail on a file that has no sections at all.
             return "" if not sections and section.lower() == "tt" else section.lower().replace(" ", "")
         typical = self.typical_sections
-        extended = all(name.startswith(typical[0]) for name in typical)
-        if typical and (extended or _TYPICAL.fullmatch(typical[0])):
+        if typical and (_are_one(typical) or _TYPICAL.fullmatch(typical[0])):
             return typical[0]
         outside = {statement.keyword for statement in self._file(self.path).parts[""]}
         if not sections or outside & {".model", ".subckt", ".lib", *_INCLUDES}:
             return ""
         if len(sections) == 1:
             return sections[0]
+        # Kits keep their resistors and their statistics in typical sections of their own.
+        typical = [name for name in typical if not is_statistical(name) and self._may_have_mosfets(name)]
+        if typical and _are_one(typical):
+            return typical[0]
         raise InputError(f"has several sections; choose with --section from {listing(sections)}", self.path)
+
+    def _may_have_mosfets(self, section: str) -> bool:
+        try:
+            statements = self._expand(self.path, section, (), None)
+            return any(_MOS_CARD.match(statement.text) for statement in statements)
+        except InputError:
+            return True
 
     def corners(self, section: str) -> dict[str, str]:
         """The sections that differ from a typical one in their corner alone: mos_ff beside mos_tt."""
@@ -185,6 +203,16 @@ class Deck:
         if path not in self._files:
             self._files[path] = _read(path)
         return self._files[path]
+
+
+def is_statistical(section: str) -> bool:
+    """Whether the name says that the section is for Monte Carlo runs."""
+    return bool(_STATISTICAL.search(section))
+
+
+def _are_one(sections: Sequence[str]) -> bool:
+    """Whether the other names extend the first."""
+    return all(name.startswith(sections[0]) for name in sections)
 
 
 def listing(names: Sequence[str], most: int = 20) -> str:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,7 +26,9 @@ _NAME = re.compile(r"(?<![\w.])([a-z_]\w*(?:\([\w ,]*\))?) ?=(?!=)")
 _WORD = re.compile(r"(?<![\w.])[a-z_]\w*+(?! ?=[^=])")
 _MODEL = re.compile(r"\.model (\S+) ([a-z]\w*)\b ?(?!=)(.*)")
 _STRAY = re.compile(r"(?:[a-z]\w* ?= ?[-+.\d]\S* ?)+\)?")
-_RANDOM = re.compile(r"\b(?:a?gauss|a?unif) ?\(")
+_RANDOM = re.compile(r"\b(a?gauss|a?unif|limit) ?\(")
+_UNEVEN = 0.1
+"""Each draw is moved by a share of its own, up to this far from one sigma, so that no two cancel."""
 
 
 @dataclass(frozen=True)
@@ -161,27 +164,39 @@ def assignments(text: str) -> Iterator[tuple[str, str]]:
 
 def nominal(text: str, sigmas: float = 0) -> str:
     """Each random function fixed at or near its mean, since ngspice would draw anew for every instance."""
-    for call in reversed(list(_RANDOM.finditer(text))) if "gauss" in text or "unif" in text else ():
-        depth, starts = 1, [call.end()]
-        for k in range(call.end(), len(text)):
-            depth += {"(": 1, ")": -1}.get(text[k], 0)
-            if depth == 0 or (depth == 1 and text[k] == ","):
-                starts.append(k + 1)
-            if depth == 0:
-                value, *spread = (f"({text[a : b - 1]})" for a, b in itertools.pairwise(starts))
-                if sigmas and spread:
-                    relative = "" if call[0].startswith("a") else f"*{value}"
-                    value = f"({value}+({sigmas})*{'/'.join(spread)}{relative})"
-                if sigmas and text[: call.start()].rstrip().endswith("=") and not text[k + 1 : k + 2].strip():
-                    value = f"{{{value}}}"
-                text = f"{text[: call.start()]}{value}{text[k + 1 :]}"
-                break
+    for call in reversed(_draws(text)):
+        (value, *spread), end = _arguments(text, call.end())
+        if sigmas and spread:
+            share = 1 + _UNEVEN * (zlib.crc32(text.encode()) / 2**31 - 1)
+            relative = f"*{value}" if call[1] in ("gauss", "unif") else ""
+            value = f"({value}+({sigmas * share:.6g})*{'/'.join(spread)}{relative})"
+        if sigmas and text[: call.start()].rstrip().endswith("=") and not text[end : end + 1].strip():
+            value = f"{{{value}}}"
+        text = f"{text[: call.start()]}{value}{text[end:]}"
     return text
 
 
 def is_random(item: Definition) -> bool:
-    texts = (line.source.text for line in item.walk())
-    return any(("gauss" in text or "unif" in text) and _RANDOM.search(text) for text in texts)
+    return any(_draws(line.source.text) for line in item.walk())
+
+
+def _draws(text: str) -> list[re.Match[str]]:
+    """The calls of random functions. With three arguments, ``limit`` is PSpice's clamp and no draw."""
+    calls = _RANDOM.finditer(text) if "gauss" in text or "unif" in text or "limit" in text else ()
+    counts = ((call, len(_arguments(text, call.end())[0])) for call in calls)
+    return [call for call, count in counts if count == 2 or (count and call[1] != "limit")]
+
+
+def _arguments(text: str, start: int) -> tuple[list[str], int]:
+    """Those of the call that is open at ``start``, each in brackets, and its end; none if it has no end."""
+    depth, starts = 1, [start]
+    for k in range(start, len(text)):
+        depth += {"(": 1, ")": -1}.get(text[k], 0)
+        if depth == 0 or (depth == 1 and text[k] == ","):
+            starts.append(k + 1)
+        if depth == 0:
+            return [f"({text[a : b - 1]})" for a, b in itertools.pairwise(starts)], k + 1
+    return [], len(text)
 
 
 def parse(statements: Sequence[Statement]) -> Definitions:

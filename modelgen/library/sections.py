@@ -1,4 +1,4 @@
-"""What a section's name says: that it holds at one temperature, as ``tt_m196C``, or is statistical."""
+"""Sections that hold at one temperature, as ``tt_m196C``."""
 
 import re
 from dataclasses import replace
@@ -9,7 +9,6 @@ from modelgen.library.dut import Dut
 from modelgen.library.foreign import Library, Transistor
 
 _FROZEN = re.compile(r"_(m?)(\d+(?:p\d+)?)c$")
-_STATISTICAL = re.compile(r"stat|mismatch|monte|(?<![a-z])(?:mc|mm)(?![a-z])")
 
 
 def following_temperature(library: Library, device: Transistor) -> Dut:
@@ -32,8 +31,3 @@ def section_temperature(section: str) -> float | None:
     """In kelvin, if the name says that the section holds at one temperature."""
     found = _FROZEN.search(section)
     return ZERO_CELSIUS + float(f"{'-' if found[1] else ''}{found[2].replace('p', '.')}") if found else None
-
-
-def is_statistical(section: str) -> bool:
-    """Whether the name says that the section is for Monte Carlo runs."""
-    return bool(_STATISTICAL.search(section))

@@ -10,7 +10,7 @@ from modelgen.data.devices import Geometry
 from modelgen.errors import InputError
 from modelgen.library.definitions import Definition, stem
 from modelgen.library.dut import Symbol
-from modelgen.library.expressions import Parameters
+from modelgen.library.expressions import UNKNOWN, Parameters
 from modelgen.resources import spice_number
 
 Span = tuple[float, float]
@@ -23,6 +23,7 @@ _PINS = ("d|drain", "g|gate", "s|source|src", "b|bulk|body|sub|substrate")
 _FINGERS = ("nf", "ng", "nfing", "fingers")
 _DIFFUSION = 0.5e-6
 """The length of a drain whose size nobody gave."""
+_PROBE = 1e-6
 _EDGE = 1e-9
 """ngspice takes a size this near to a bin's edge to be on it."""
 
@@ -137,11 +138,45 @@ def subcircuit_symbol(symbol: ForeignSymbol, subcircuit: Definition) -> ForeignS
 
 def passes_sizes(subcircuit: Definition, width: str = "w") -> bool:
     """Whether the transistors inside get l unchanged, and this expression for their width."""
+    return _inner_sizes(subcircuit) == {("l", width)}
+
+
+def with_drawn_bins(
+    symbol: ForeignSymbol, subcircuit: Definition, bins: Sequence[Bin], outer: Parameters, scale: float
+) -> ForeignSymbol:
+    """With its cards' ``bins`` in its own sizes, which it may shrink, offset or convert on their way in.
+
+    ``scale`` is the metres in a unit of an inner transistor's size. If that size is not a straight line in
+    the subcircuit's own, the symbol gets no bins.
+    """
+    sizes = _inner_sizes(subcircuit)
+    if len(sizes) != 1 or not bins:
+        return symbol
+    (expressions,) = sizes
+
+    def inner(axis: int, size: float, fingers: int = 1) -> float:
+        given = {"lw"[axis]: repr(size / symbol.unit), "lw"[1 - axis]: UNKNOWN, symbol.fingers: str(fingers)}
+        return scale * Parameters(subcircuit.values | given, outer).value(expressions[axis])
+
+    spans = []
+    for axis in (0, 1):
+        one, two, many = (inner(axis, count * _PROBE) for count in (1, 2, 50))
+        if not (two > one and math.isclose(many - one, 49 * (two - one), rel_tol=1e-6)):
+            return symbol
+        gain, offset = (two - one) / _PROBE, 2 * one - two
+        # Rounding leaves the edges as the cards have them where nothing is changed.
+        drawn = [[max(round((edge - offset) / gain, 15), 0.0) for edge in own[axis]] for own in bins]
+        spans.append([(low, high) for low, high in drawn])
+    by_finger = math.isclose(inner(1, 2 * _PROBE, 2), inner(1, _PROBE))
+    return replace(symbol, bins=tuple(zip(*spans, strict=True)), by_finger=by_finger)
+
+
+def _inner_sizes(subcircuit: Definition) -> set[tuple[str, ...]]:
+    """The expressions that the transistors inside have for l and w."""
     inner = [line for line in subcircuit.body if line.kind in ("m", "n")] or [
         line for line in subcircuit.body if line.kind == "x"
     ]
-    sizes = {tuple(re.sub(r"[{}' ]", "", line.values.get(name, "")) for name in "wl") for line in inner}
-    return sizes == {(width, "l")}
+    return {tuple(re.sub(r"[{}' ]", "", line.values.get(name, "")) for name in "lw") for line in inner}
 
 
 def has_fixed_width(subcircuit: Definition) -> bool:

@@ -19,6 +19,7 @@ from modelgen.library.symbols import (
     has_fixed_width,
     passes_sizes,
     subcircuit_symbol,
+    with_drawn_bins,
 )
 from modelgen.resources import spice_number
 
@@ -92,13 +93,17 @@ def make_transistor(
     else:
         by_finger = "nf" in symbol.parameters and passes_sizes(subcircuit, f"w/{symbol.fingers}")
         passes = by_finger or passes_sizes(subcircuit)
-        bins = card_bins(cards, scope) if passes else ()
-        split = len(bins) > 1 and all(any(card is line for line in subcircuit.body) for card in cards)
-        symbol = replace(symbol, bins=bins, split=split, by_finger=by_finger)
         if "scale" not in options and "l" in symbol.parameters and (subcircuit.number("l") or 0) > 1e-2:
             symbol = replace(symbol, unit=1e-6)
             options |= {"scale": 1e-6} if passes else {}
             notices.append(f"{name}: its sizes are taken to be in µm, from their defaults")
+        bins = card_bins(cards, scope)
+        if passes:
+            symbol = replace(symbol, bins=bins, by_finger=by_finger)
+        elif "w" in symbol.parameters:
+            symbol = with_drawn_bins(symbol, used[0], bins, definitions.parameters, options.get("scale", 1.0))
+        split = len(symbol.bins) > 1 and all(any(card is line for line in subcircuit.body) for card in cards)
+        symbol = replace(symbol, split=split)
         if "w" in symbol.parameters and has_fixed_width(subcircuit):
             notices.append(f"{name}: its transistor has one fixed width, whatever w is")
         used = list(for_benches(used[0], cards if split else (), scope))

@@ -1,5 +1,6 @@
 """What ngspice makes of a card: the parameters that it ignores or rewrites, and the values that it holds."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,9 +21,12 @@ _UNDEFINED = re.compile(r"Undefined (?:parameter|number) \[(\w+)\]")
 _UNREADABLE = re.compile(r"Only MOS device levels.*|Device type .*|Unknown model type.*")
 _CAUSE = re.compile(rf"Expression err.*|{_UNREADABLE.pattern}|Fatal: .*")
 """What says more than the error that ends the run."""
-_SHOWN = re.compile(r"([a-z]\w*) {2,}\S+")
+_GAVE_UP = "cannot recover"
+_ASIDE = re.compile(r"note|circuit:|warning|please check|(error in )?netlist line", re.IGNORECASE)
+_SHOWN = re.compile(r"([a-z]\w*) {2,}(\S.*)")
+"""A row of ``showmod``: a parameter, and its value on each of the cards."""
 _LONGEST_REASON = 200
-_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?\b")
+_NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?\b")
 
 
 @dataclass(frozen=True)
@@ -45,30 +49,20 @@ def inquire(pool: Pool, dut: Dut, places: Sequence[Place], asked: Sequence[str] 
     """
     analysis = Analysis("op", ("vpin#branch", *asked), 1)
     texts = {temp: dut.library(temp) for temp in {temp for _, temp in places}}
-    circuits = (
-        render(
-            "netlists", "inquiry.cir.j2", temp=temp, instance=dut.symbol.instance("0", "pin pin 0 0", size)
-        )
-        for size, temp in places
-    )
-    jobs = [
-        Job(texts[temp], circuit, (analysis,)) for (_, temp), circuit in zip(places, circuits, strict=True)
-    ]
+    jobs = [Job(texts[place[1]], _circuit(dut, place), (analysis,)) for place in places]
     return [_report(result) for result in pool.run(jobs)]
 
 
-def parameter_names(pool: Pool, dut: Dut, place: Place) -> tuple[str, frozenset[str]]:
-    """ngspice's title for the model of ``dut``, such as "BSIM4v5", and the names of its parameters."""
-    size, temp = place
-    circuit = render(
-        "netlists", "inquiry.cir.j2", temp=temp, instance=dut.symbol.instance("0", "pin pin 0 0", size)
-    )
+def held_parameters(pool: Pool, dut: Dut, place: Place) -> tuple[str, dict[str, list[float]]]:
+    """ngspice's title for the models of ``dut``, such as "BSIM4v5", and each parameter's values on them."""
     analyses = tuple(Analysis("op", ("vpin#branch",), 1, before) for before in ((), ("showmod all : all",)))
-    (result,) = pool.run([Job(dut.library(temp), circuit, analyses)])
+    (result,) = pool.run([Job(dut.library(place[1]), _circuit(dut, place), analyses)])
     title = " ".join(line.split()[0] for line in result.messages if " models (" in line)
-    return title, frozenset(found[1] for line in result.messages if (found := _SHOWN.fullmatch(line))) - {
-        "model"
-    }
+    held: dict[str, list[float]] = {}
+    for row in filter(None, map(_SHOWN.fullmatch, result.messages)):
+        held.setdefault(row[1], []).extend(float(word) for word in row[2].split() if _NUMBER.fullmatch(word))
+    held.pop("model", None)
+    return title, held
 
 
 def refusals(pool: Pool, dut: Dut, places: Iterable[Place]) -> dict[Place, str]:
@@ -94,11 +88,20 @@ def merged(reports: Sequence[LoadReport]) -> LoadReport:
     )
 
 
+def _circuit(dut: Dut, place: Place) -> str:
+    size, temp = place
+    instance = dut.symbol.instance("0", "pin pin 0 0", size)
+    return render("netlists", "inquiry.cir.j2", temp=temp, instance=instance)
+
+
 def _report(result: Output | Failure) -> LoadReport:
     if isinstance(result, Failure):
         said = "\n".join(result.messages)
         undefined = [f"the parameter {name} is not defined" for name in _UNDEFINED.findall(said)]
         reason = next(iter([*undefined, *_CAUSE.findall(said)]), result.reason)
+        if _GAVE_UP in reason:  # The cause came before, in words that do not read as an error.
+            before = itertools.takewhile(lambda line: _GAVE_UP not in line, result.messages)
+            reason = " ".join(line for line in before if line and not _ASIDE.match(line)) or reason
         return LoadReport(
             refusal=reason[:_LONGEST_REASON], unreadable=bool(undefined or _UNREADABLE.search(said))
         )

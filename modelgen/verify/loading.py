@@ -14,7 +14,7 @@ from modelgen.library.definitions import Definition
 from modelgen.library.dut import Dut, Symbol
 from modelgen.library.foreign import Library, Transistor
 from modelgen.models.foreign_cards import NEWEST, intended
-from modelgen.spice.inquiry import Place, inquire, merged, parameter_names
+from modelgen.spice.inquiry import Place, held_parameters, inquire, merged
 from modelgen.spice.pool import Pool
 from modelgen.verify.checks import Check, at_most
 from modelgen.verify.limits import Limits
@@ -105,11 +105,11 @@ def _misspelt(pool: Pool, device: Transistor, place: Place, ignored: Sequence[st
     owners = {name: card for card in device.cards for name in ignored if name in card.values}
     if not owners:
         return []
-    title, known = parameter_names(pool, device.dut, place)
-    newer: frozenset[str] = frozenset()
+    title, held = held_parameters(pool, device.dut, place)
+    known, newer = {*held, "level"}, set[str]()
     for settings in (settings for model, settings in NEWEST.items() if model in title):
         newest = Dut(Symbol("newest", Polarity.N, False), partial(_card_text, settings))
-        _, newer = parameter_names(pool, newest, (Geometry(1e-5, 1e-5), ROOM))
+        newer.update(held_parameters(pool, newest, (Geometry(1e-5, 1e-5), ROOM))[1])
     meant = {name: intended(name, known, newer) for name in owners}
     lacking = {
         name: [real for real in meant[name] if real not in card.values] for name, card in owners.items()

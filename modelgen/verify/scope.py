@@ -9,8 +9,9 @@ from modelgen.data.dataset import Dataset
 from modelgen.data.devices import DISCRETE, DeviceType
 from modelgen.data.per_type import PerType, for_type
 from modelgen.fit.seeds import measured_process
+from modelgen.library.deck import is_statistical
 from modelgen.library.foreign import Library, Span, Transistor
-from modelgen.library.sections import is_statistical, section_temperature
+from modelgen.library.sections import section_temperature
 from modelgen.library.symbols import has_fixed_width
 from modelgen.models.parameters import Process
 from modelgen.readers.text import read_text

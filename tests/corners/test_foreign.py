@@ -64,6 +64,13 @@ def test_missing_corners_go_as_far_as_the_librarys_own(tmp_path, ngspice):
     assert fs == pytest.approx([*ff[:2], ss[2]], rel=2e-3)
 
 
+def test_sections_that_are_not_known_as_corners_are_named(tmp_path):
+    card = ".model ch nmos level=1 vto=0.5 kp=1e-4 tox=4n\n"
+    (tmp_path / "kit.lib").write_text("".join(f".lib {s}\n{card}.endl\n" for s in ("tt", "best", "tt_mc")))
+    result = corners(tmp_path / "kit.lib", tmp_path / "out", temps=[HOT])
+    assert "its other sections are not named as corners, and are not used: best" in result.notices
+
+
 @pytest.mark.parametrize(
     "card",
     [

@@ -7,7 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from verify_cards import binned, card, saved, sections
+from verify_cards import binned, card, saved, sections, wrapped
 
 from modelgen.data.devices import Geometry, Polarity
 from modelgen.errors import InputError
@@ -73,6 +73,8 @@ def test_a_device_with_diodes_of_its_own_gets_junction_areas(pool, tmp_path, pla
 def test_the_typical_section_is_the_one_that_the_others_extend(tmp_path):
     path = saved(tmp_path, sections(mos_tt_stat=card(), mos_tt=card(), mos_ss=card()))
     assert Library.read(path).section == "mos_tt"
+    path = saved(tmp_path, sections(tt_res=".model poly r\n", tt_stat=card(), tt_1v8=card(), ss_1v8=card()))
+    assert Library.read(path).section == "tt_1v8"
 
 
 def test_the_benches_get_less_text_and_the_same_currents(pool, tmp_path):
@@ -123,6 +125,7 @@ def test_expressions_have_the_values_that_ngspice_gives_them(pool):
             [],
             ["line 2", "lvth0", "Expression err"],
         ),
+        (".param a=0.5\n" + card(vth0="{a+-a}"), [], ["wrongly determined negation"]),
         (card(tox=-1e-9), [], ["line 4", "Fatal: Tox"]),
         (".include $NO_SUCH_KIT/cards.inc\n", [], ["NO_SUCH_KIT is not set"]),
         (".model nch psp103va type=1\n", [], ["Verilog-A", "--osdi FILE"]),
@@ -157,6 +160,11 @@ def test_a_misspelt_parameter_fails_but_another_simulators_does_not(run, tmp_pat
     assert "hdif" not in done.out
     assert "tlev" not in done.out
     assert intended("lcgso", ["cgso"]) == intended("agisl", ["agidl"], ["agisl"]) == []
+
+
+def test_a_misspelt_parameter_is_found_beside_a_second_card(run):
+    text = wrapped("m2 d g s b edge w={w/9} l={l}", vsta=1e5).replace("+ vsat=110000.0\n", "") + card("edge")
+    assert "vsta = 100000.0; did you mean vsat?" in run(text, *SMALL).out
 
 
 def test_every_device_is_examined_in_every_corner(run, tmp_path):

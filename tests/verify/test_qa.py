@@ -1,5 +1,6 @@
 """Every rule of model QA passes a sound card, and has a broken card that trips it."""
 
+import itertools
 import re
 import subprocess
 
@@ -23,8 +24,9 @@ from modelgen.verify.qa.capacitance import capacitance_findings
 from modelgen.verify.qa.curves import VG, Swept, _slope_step, curve_findings
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.layout import finger_findings, ft_findings, gate_resistance_findings
-from modelgen.verify.qa.rules import RULES, judge
+from modelgen.verify.qa.rules import RULES, Finding, judge
 from modelgen.verify.qa.run import examine
+from modelgen.verify.qa.runaway import RUNAWAY, with_runaway_named
 from modelgen.verify.qa.sections import corner_findings, random_findings
 from modelgen.verify.qa.symmetry import symmetry_findings
 from modelgen.verify.qa.trends import trend_findings
@@ -162,12 +164,57 @@ def test_a_broken_card_trips_its_rule_and_its_netlist_shows_it(rule, pool, tmp_p
     assert figure > check.limit if rule == "repeatable" else figure == pytest.approx(check.value, rel=0.05)
 
 
+def by_width(*edges):
+    spans = enumerate(itertools.pairwise(edges))
+    return "".join(card(f"nch.{k}", lmin=0.3e-6, lmax=1e-4, wmin=low, wmax=high) for k, (low, high) in spans)
+
+
+FLAT = {"ute": 0, "kt1": 0, "at": 0}
+NARROW_BINS = by_width(0.5e-6, 1e-6, 3e-6, 9e-6, 20e-6)
+
+
+@pytest.mark.parametrize(
+    ("group", "text", "words"),
+    [
+        (draws, ".param a={aunif(0,0.05)} b={aunif(0,0.05)}\n" + card(vth0="{0.55+a-b}"), "Id"),
+        (draws, card(vth0="{limit(0.55,0.05)}"), "Id"),
+        (draws, card(cj="{gauss(1e-3,0.1,1)}"), "Cdd"),
+        (corners, sections(tt=card(**FLAT), ff=card(vth0=0.4, u0=900)), "of tt changes by"),
+        (corners, sections(tm=card(), ws=card(vth0=0.65, **FLAT)), "of ss changes by"),
+        (fingers, fingered("m1 d g s b nch w={w} l={l} m={nf}").replace(card(), NARROW_BINS), "is 4 times"),
+        (
+            gaps,
+            fingered("m1 d g s b nch w={w} l={l/2+0.1u}")
+            .replace(card(), binned())
+            .replace("lmin=1e-06", "lmin=1.2e-06"),
+            "L 1.8 to 2.2 µm",
+        ),
+    ],
+    ids=["draws cancel", "limit", "capacitance", "flat tt", "tm and ws", "narrow bins", "shrunk"],
+)
+def test_a_fault_is_found_in_its_other_forms(group, text, words, pool, tmp_path):
+    verdicts = judge("QA", group(pool, found_in(tmp_path, text)), {})
+    assert [v for v in verdicts if v.failures and words in v.check.detail]
+
+
+def test_a_mobility_that_runs_away_is_named_as_the_cause(pool, tmp_path):
+    def cause(**changes):
+        dut = found_in(tmp_path, card(**changes)).dut
+        finding = Finding("temperature_vth", 20, "", at=(Geometry(5e-6, 5e-6), 270))
+        (verdict,) = (v for v in judge("QA", [finding], {}) if v.failures)
+        return with_runaway_named(pool, dut, GRID, verdict).cause
+
+    assert cause(ute=-9, rdsw=0) == RUNAWAY != cause()
+
+
 @pytest.mark.parametrize(
     ("group", "text"),
     [
         (fingers, fingered("m1 d g s b nch w={w/nf} l={l} m={nf}")),
         (gate, with_gate_resistor("10*w/l/nf/nf")),
         (draws, ".param on=0 dv={on*agauss(0,0.05,1)}\n" + card(vth0="{0.55+dv}")),
+        # A fraction of a picoampere tunnels through this gate without any bias.
+        (origin, ".model n nmos level=54 version=4.8.1 toxe=0.6n vth0=0.3 vfb=-1.2 ngate=1e20 igcmod=1\n"),
         (trends, card(u0="{420-30*tanh((temper-60)/8)}")),
         # In Idlin, this corner's mobility just outweighs its threshold.
         (corners, sections(tt=card(), ss=card(vth0=0.65, u0=445))),
@@ -224,6 +271,9 @@ def test_depletion_and_discrete_devices_are_swept_through_their_threshold(
     ("text", "supply", "shortest"),
     [
         (".param thick=15n\n" + card(tox="{thick}"), 5, 0.75e-6),
+        (".func thrice(x) {3*x}\n" + card(tox="{thrice(5n)}"), 5, 0.75e-6),
+        (f".param io=1\n.if (io==0)\n{card()}.else\n{card(tox=15e-9)}.endif\n", 5, 0.75e-6),
+        ("* Valid range: L = (0.40 - 10)um pmos\n* L = (0.45 - 10)um nmos\n\n" + card(), 3.3, 0.45e-6),
         (card("nmos_6p0", tox=15e-9), 6, 0.75e-6),
         (card("nfet_20v0", tox=11e-9), 5, 0.55e-6),
         (".param vdd=2.5\n" + card(), 2.5, 0.35e-6),

@@ -26,8 +26,6 @@ _WORTH_A_ZOOM = 0.25
 _SUSPECTS_A_CURVE = 2
 """The step into inversion is always one of them."""
 _NAMES = {("g", "dsb"): "Cgg", ("g", "d"): "Cdg", ("b", "d"): "Cdb"}
-_DIFFUSION = 2.5
-"""The length of a drain, in shortest channel lengths."""
 
 
 def capacitance_findings(
@@ -70,10 +68,9 @@ def _sweeps(dut: Dut, grid: Grid) -> Iterator[CvSweep]:
     gates = np.linspace(grid.gate(-1), grid.gate(1), _POINTS)
     # BSIM's charges swap source and drain at Vd = 0, where no sweep can show a step.
     drains = np.linspace(1e-3, grid.vmax, _POINTS // 2)
-    widest, diffusion = grid.held(dut.symbol, grid.sizes(2, 2))[-2:], _DIFFUSION * grid.lengths[0]
+    widest = grid.held(dut.symbol, grid.sizes(2, 2))[-2:]
     for channel, temp in zip((widest[0], widest[-1]), reversed(grid.temps), strict=True):
-        area, perimeter = channel.w * diffusion, 2 * (channel.w + diffusion)
-        size = replace(channel, ad=area, as_=area, pd=perimeter, ps=perimeter)
+        size = grid.with_junctions(channel)
         yield CvSweep(size, temp, "g", "dsb", bias(0, gates, 0))
         yield CvSweep(size, temp, "g", "dsb", bias(grid.vdd, gates, 0))
         yield CvSweep(size, temp, "g", "d", bias(drains, grid.gate(0.64), 0))

@@ -97,9 +97,8 @@ class Swept:
         k = int(values.argmin() if least else values.argmax())
         evidence = Evidence("Vg (V)" if self.column == VG else "Vd (V)", label, self.x, shown)
         witness = partial(self._witness, formula, k) if formula else None
-        return Finding(
-            rule, float(values[k]), place(self.geometry, self.temp, self.bias[k]), evidence, witness
-        )
+        at = self.geometry, self.temp
+        return Finding(rule, float(values[k]), place(*at, self.bias[k]), evidence, witness, at=at)
 
     def _witness(self, formula: Formula, k: int) -> Witness:
         terms = Terms(self.x)

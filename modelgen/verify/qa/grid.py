@@ -9,6 +9,7 @@ import numpy as np
 from modelgen.arrays import Floats
 from modelgen.constants import ROOM, ZERO_CELSIUS
 from modelgen.data.devices import Geometry
+from modelgen.data.rings import with_diffusion
 from modelgen.library.dut import Symbol
 from modelgen.library.symbols import ForeignSymbol, Span
 from modelgen.metrics.conditions import spread
@@ -20,6 +21,8 @@ TEMPERATURE_MARGIN = 0.05
 """Of the absolute temperature, at each end."""
 BELOW_THRESHOLD = 0.6
 """Volts that turn a device off."""
+_DIFFUSION = 2.5
+"""The length of a drain, in shortest channel lengths."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,10 @@ class Grid:
         if self.discrete:
             return [Geometry(self.widths[0], self.lengths[0], discrete=True)]
         return [Geometry(w, l) for w in spread(self.widths, widths) for l in spread(self.lengths, lengths)]
+
+    def with_junctions(self, size: Geometry) -> Geometry:
+        """With a source and a drain of the usual length."""
+        return with_diffusion(size, _DIFFUSION * self.lengths[0])
 
     def temperatures(self, count: int) -> list[float]:
         return sorted({float(t) for t in np.linspace(*self.temps, count)})

@@ -37,18 +37,20 @@ def finger_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
         for length in dict.fromkeys(grid.lengths):
             ones = (Geometry(w, length) for w in (*_finger_widths(grid), _WIDTH, grid.widths[1]))
             both = ((one, replace(one, w=_FINGERS * one.w, nf=_FINGERS)) for one in ones)
-            pairs += [("fingers", *pair) for pair in both if _in_one_bin(dut, *pair)][:1]
+            # Where the bins are too narrow for that, one wide finger is cut into four.
+            wide = Geometry(grid.widths[1], length)
+            tried = (*both, (wide, replace(wide, nf=_FINGERS)))
+            pairs += [("fingers", *pair) for pair in tried if _in_one_bin(dut, *pair)][:1]
     for rule, one, many in pairs:
         # A circuit each, since one instance with m makes ngspice rewrite the subcircuit for all.
         single, whole = on_currents(pool, dut, grid, [(one, temp), (many, temp)])
-        count = many.nf * many.m
+        count = round(many.m * many.w / one.w)
         if single.min() <= 0:
             continue
         factors = whole / (count * single)
         k = int(np.argmax(np.abs(factors - 1)))
-        where = (
-            f"{CURRENTS[k]} is {factors[k]:.3g} times that of {count:g} single ones at {place(many, temp)}"
-        )
+        compared = f"{count} single ones" if count > 1 else "one finger of that width"
+        where = f"{CURRENTS[k]} is {factors[k]:.3g} times that of {compared} at {place(many, temp)}"
         witness = Witness(
             [probe(dut, grid, CURRENTS[k], s, temp) for s in (one, many)], f"100*abs(y1/({count}*y0)-1)"
         )
@@ -61,8 +63,9 @@ def gate_resistance_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Findi
     ones = (
         Geometry(w, grid.lengths[0]) for w in (*(_FINGERS * w for w in _finger_widths(grid)), grid.widths[1])
     )
-    pairs = [(one, many) for one in ones if _in_one_bin(dut, one, many := replace(one, nf=_FINGERS))]
-    for sizes in pairs[:1]:
+    pairs = [(one, replace(one, nf=_FINGERS)) for one in ones]
+    pairs = [pair for pair in pairs if all(map(dut.symbol.holds, pair))]
+    for sizes in sorted(pairs, key=lambda pair: not _in_one_bin(dut, *pair))[:1]:
         sweeps = [AcSweeps(size, temp, point, np.array([FREQUENCY])) for size in sizes]
         admittances = [complex(y.item()) for y in simulate_ac(pool, dut, sweeps, "g")]
         whole, cut = ((1 / y).real if y else 0.0 for y in admittances)

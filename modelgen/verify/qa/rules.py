@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from modelgen.arrays import Floats
+from modelgen.spice.inquiry import Place
 from modelgen.spice.witness import Witness
 from modelgen.verify.checks import Check
 
@@ -83,7 +84,7 @@ CAUSES: Mapping[str, Mapping[str, Rule]] = {
         "gate_resistance": _optional("Fingers lower the gate resistance", "four against one", "", 0.99),
     },
     "Random variation is switched on": {
-        "repeatable": _optional("The section is repeatable", "change at one sigma of each draw", "%", 0.01),
+        "repeatable": _optional("The section is repeatable", "change near one sigma of each draw", "%", 0.01),
     },
 }
 """The rules, under what is most often behind their failure."""
@@ -125,6 +126,8 @@ class Finding:
     """How a netlist shows it; or a function that says so, since few findings ever need one."""
     cause: str = ""
     """If it is known to be other than the rule's usual one."""
+    at: Place | None = None
+    """The size and temperature, if it was found at one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from modelgen.verify.qa.figures import probe
 from modelgen.verify.qa.grid import Grid, place
 from modelgen.verify.qa.layout import finger_findings, ft_findings, gate_resistance_findings
 from modelgen.verify.qa.rules import Finding, Verdict, judge
+from modelgen.verify.qa.runaway import with_runaway_named
 from modelgen.verify.qa.sections import corner_findings, random_findings
 from modelgen.verify.qa.symmetry import symmetry_findings
 from modelgen.verify.qa.trends import trend_findings
@@ -78,6 +79,8 @@ def examine(pool: Pool, device: QaDevice, limits: Mapping[str, float | None] | N
     verdicts = judge(
         f"QA {device.name}", [_simulates(pool, device, refused), *findings], limits or {}, skipped
     )
+    if not refused:
+        verdicts = [with_runaway_named(pool, device.dut.channel, device.grid, v) for v in verdicts]
     return [verdict.written(partial(_netlist, device)) for verdict in verdicts]
 
 

@@ -40,20 +40,17 @@ def symmetry_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
     vx = _GUMMEL_STEP * np.arange(-_GUMMEL_SIDE, _GUMMEL_SIDE + 1, dtype=np.float64)
     drains = np.linspace(0, grid.vmax, 12)
     outputs = [bias(drains, grid.gate(share), vb) for share, vb in ((0.4, 0), (1, 0), (1, grid.bodies[-1]))]
-    curves = [bias(np.zeros(2), 0, 0), bias(2 * vx, grid.gate_on + vx, vx), *outputs]
+    curves = [bias(2 * vx, grid.gate_on + vx, vx), *outputs]
     sweeps = [Sweeps(size, temp, curves) for size, temp in grid.places(dut.symbol, 2, 2, 2)]
     forward = simulate_dc(pool, dut, sweeps)
     swapped = replace(dut, symbol=_Reversed(dut.symbol.name, dut.symbol.polarity, inner=dut.symbol))
     backward = forward if grid.discrete else simulate_dc(pool, swapped, sweeps)
-    for s, (rest, gummel, *ahead), (_, _, *behind) in zip(sweeps, forward, backward, strict=True):
+    # BSIM4's gate current is not quite zero without bias: a fraction of a picoampere through a large gate.
+    at_rest = simulate_dc(pool, dut.channel, [replace(s, curves=[bias(np.zeros(2), 0, 0)]) for s in sweeps])
+    for s, (rest,), (gummel, *ahead), (_, *behind) in zip(sweeps, at_rest, forward, backward, strict=True):
         where = place(s.geometry, s.temp)
-        yield Finding(
-            "zero_bias",
-            abs(float(rest[-1])),
-            where,
-            None,
-            Witness([Probe(dut, s.geometry, s.temp, (0, 0, 0))], "abs(y0)"),
-        )
+        witness = Witness([Probe(dut.channel, s.geometry, s.temp, (0, 0, 0))], "abs(y0)")
+        yield Finding("zero_bias", abs(float(rest[-1])), where, witness=witness)
         for points, one, other in zip(outputs, ahead, behind, strict=True):
             largest = max(np.abs(one).max(), _SMALL_CURRENT)
             change = 100 * np.abs(other - one) / largest
@@ -69,7 +66,7 @@ def symmetry_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
             left, right = (2 * bend[_GUMMEL_SIDE - 1 + k] - bend[_GUMMEL_SIDE - 1 + 2 * k] for k in (-1, 1))
             evidence = Evidence("Vx (V)", "Id″/Id′ (1/V)", vx[1:-1], bend)
             probes = [
-                Probe(dut, s.geometry, s.temp, at) for at in curves[1][_GUMMEL_SIDE - 3 : _GUMMEL_SIDE + 4]
+                Probe(dut, s.geometry, s.temp, at) for at in curves[0][_GUMMEL_SIDE - 3 : _GUMMEL_SIDE + 4]
             ]
             witness = Witness(probes, f"abs(y0-4*y1+5*y2-5*y4+4*y5-y6)*{2 / _GUMMEL_STEP:g}/(y4-y2)")
             yield Finding("gummel", abs(float(right - left)), where, evidence, witness)

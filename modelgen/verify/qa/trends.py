@@ -118,8 +118,9 @@ def _faults(dut: Dut, grid: Grid, line: _Line, steps: Sequence[tuple[_Line, int]
     def finding(fault: str, on: _Line, value: float, samples: Sequence[int], formula: str) -> Finding:
         probes = [probe(dut, grid, line.figure, *on.places[n], share=_SHARES[line.axis]) for n in samples]
         witness = Witness(probes, formula.format(*terms(line.figure, len(probes))))
-        where = f"{line.figure} {fault} at {place(*on.places[samples[0]])}"
-        return Finding(line.rule, float(value), where, evidence, witness)
+        at = on.places[samples[0]]
+        where = f"{line.figure} {fault} at {place(*at)}"
+        return Finding(line.rule, float(value), where, evidence, witness, at=at)
 
     evidence, values, symbol = _evidence(line), line.values, dut.symbol
     fine, k = max(steps, key=lambda step: shapes.step(step[0].values)[step[1]])
