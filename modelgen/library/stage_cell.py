@@ -23,14 +23,14 @@ MAX_ELEMENTS = 500
 
 _RAILS = {
     SUPPLY: re.compile(r"(?:vdd|vcc|vpwr|vpb|vnw|pwr)\w*!?"),
-    GROUND: re.compile(r"0|(?:vss|gnd|vgnd|vnb|vpw|vsub)\w*!?"),
+    GROUND: re.compile(r"0|(?:vss|gnd|vgnd|vnb|vpw(?!r)|vsub)\w*!?"),
 }
 _PINS = {INPUT: re.compile("in|input|vin|a|i"), OUTPUT: re.compile("out|output|vout|y|z|zn|o")} | _RAILS
 _IN_ORDER = (INPUT, OUTPUT, SUPPLY, GROUND)
 _ENABLE = re.compile("en|enable")
 _SIZES = {"w": 1, "l": 1, "ad": 2, "as": 2, "pd": 1, "ps": 1}
 """Each with its power of length."""
-_FINGERS, _COPIES = ("nf", "ng"), ("m", "mult")
+_FINGERS = ("nf", "ng")
 _LARGEST_LENGTH = 1e-2
 """A longer gate is in µm, as some kits have it."""
 _WRITTEN = re.compile(r"[np]fet_([a-z]\w*)")
@@ -129,11 +129,12 @@ class _Flattener:
             *outer, name = line.fields
             visible = (*cell.body, *self.definitions.by_name.get(name, ()))
             inner = next((d for d in visible if d.kind in (".model", ".subckt") and d.name == name), None)
-            many = copies * math.prod(_number(line, key, scope) for key in _COPIES if key in line.values)
+            many = copies * (_number(line, "m", scope) if "m" in line.values else 1.0)
             if polarity := _polarity(inner, name):
                 yield self._fet(line, polarity, nodes(outer), scope, many)
             elif inner and inner.kind == ".subckt" and len(outer) == len(inner.fields) - 1:
-                values = {key: repr(_number(line, key, scope)) for key in line.values}
+                # A cell that hands its m on to its elements would otherwise be multiplied twice.
+                values = {key: repr(_number(line, key, scope)) for key in line.values if key != "m"}
                 ports = dict(zip(inner.fields[1:], nodes(outer), strict=True))
                 own = Parameters(inner.values | values, scope)
                 yield from self.elements(inner, ports, own, (*place, k), many)
@@ -159,8 +160,11 @@ class _Flattener:
             raise error(f"a ring has one kind of {polarity.name}MOS, not {self.devices[polarity]} and {name}")
         if len(nodes) != 4 or not {"w", "l"} <= line.values.keys():
             raise error("a transistor needs the pins d g s b, and w and l")
-        values = {key: _number(line, key, scope) for key in line.values}
-        if other := [k for k, v in values.items() if v and k not in (*_SIZES, *_FINGERS, *_COPIES)]:
+        values = _instance_values(line, scope)
+        # In some kits mult multiplies the device, and in others it only scales the mismatch.
+        if values.pop("mult", 1) not in (1, values.get("m")):
+            raise error("mult means different things in different kits; give the number of copies as m")
+        if other := [k for k, v in values.items() if v and k not in (*_SIZES, *_FINGERS, "m")]:
             raise error(f"{listing(other)} would be ignored; a ring takes w, l, nf, m, ad, as, pd and ps")
         unit = self.definitions.options.get("scale", 1e-6 if values["l"] > _LARGEST_LENGTH else 1.0)
         sizes = {key: values[key] * unit**power for key, power in _SIZES.items() if key in values}
@@ -169,6 +173,13 @@ class _Flattener:
             raise error("sizes must be positive, and nf a whole number")
         ad, as_, pd, ps = (sizes.get(key) for key in ("ad", "as", "pd", "ps"))
         return Fet(polarity, nodes, Geometry(sizes["w"], sizes["l"], int(fingers), copies, ad, as_, pd, ps))
+
+
+def _instance_values(line: Definition, scope: Parameters) -> dict[str, float]:
+    """Schematic editors write areas in terms of the w and nf of the same line."""
+    unknown = (key for key in ("w", "l", *_FINGERS) if key in line.values and math.isnan(scope.value(key)))
+    own = Parameters({key: repr(_number(line, key, scope)) for key in unknown}, scope)
+    return {key: _number(line, key, own) for key in line.values}
 
 
 def _number(line: Definition, name: str, scope: Parameters) -> float:

@@ -186,12 +186,23 @@ def test_the_users_subcircuit_is_flattened_to_numbers(tmp_path):
         ("c1 Y VSS 0.5f", "x2 Y A VSS missing", "missing is neither"),
         ("x1 d g s gnd nfet_hv w={w} l=lg", "x1 d g s half", "contains itself"),
         ("l={lg}", "l={lg} sa=1u", "sa would be ignored"),
+        ("l={lg}", "l={lg} mult=2", "give the number of copies as m"),
         ("stage Y A", "stage Y A B", "cannot tell what the pins"),
     ],
 )
 def test_a_bad_subcircuit_is_named(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=rf"stage\.sp.*{cause}"):
         stage_of(tmp_path, STAGE.replace(old, new))
+
+
+def test_a_standard_cell_as_kits_and_schematic_editors_write_it(tmp_path):
+    text = """.subckt pull d g s m=1\nx0 d g s s kit__nfet_01v8 w=650000u l=150000u m={m}\n.ends
+.subckt inv A VGND VNB VPB VPWR Y\nx1 Y A VGND pull m=2
+x2 Y A VPWR VPB kit__pfet_01v8 L=0.15 W=2 nf=2 ad='W/nf * 0.3' mult=3 m=3\n.ends\n"""
+    nmos, pmos = stage_of(tmp_path, text).rings[0].ring.pattern[0].fets
+    assert (nmos.nodes, nmos.size.label) == (("out", "in", "0", "0"), "0.65/0.15 m=2")
+    assert (pmos.nodes, pmos.size.m) == (("out", "in", "supply", "supply"), 3)
+    assert 1e12 * pmos.size.ad == pytest.approx(0.3)
 
 
 def test_a_size_that_the_subcircuit_would_ignore_is_refused(tmp_path):
