@@ -26,7 +26,9 @@ from modelgen.targets.selection import at_temperature
 _UNCERTAINTY = {"vth": 0.01, "idsat": 0.02, "idlin": 0.02, "ioff": 0.3, "gm": 0.03, "ft": 0.03}
 """Of a spec that states none: in V for Vth, and else as a fraction."""
 _GATE_STEP = 0.005
-_LOWEST_GATE = -0.5
+_LOWEST_GATE, _HIGHEST_GATE = -0.5, 2.5
+_LARGEST_THRESHOLD = 10.0
+"""A figure beyond this is a slip of the unit, and does not widen the sweep."""
 _PEAK_GATES = 21
 _FREQUENCIES = np.geomspace(1e4, 1e12, 17)
 
@@ -66,6 +68,9 @@ class SpecTarget(Target[float]):
             return Tangents.of(vg, current).peak_slope
         if spec.quantity != "vth":
             return float(current[0])
+        # At a low drain bias, tunnelling through a thin oxide can turn the drain current back.
+        rising = slice(max(int(np.argmax(current)) + 1, 3))
+        vg, current = vg[rising], current[rising]
         if spec.extrapolated:
             return Tangents.of(vg, current).vth(float(vd[0]))
         level = (
@@ -109,6 +114,15 @@ def spec_value(pool: Pool, dut: Dut, spec: Spec, vdd: float | None = None) -> fl
     return SpecTarget(spec, dut.symbol, vdd).run(pool, dut)
 
 
+def _threshold_sweep(spec: Spec, supply: float | None) -> Floats:
+    """Gate voltages that reach well past the stated figures, which may be a depletion or a power device's."""
+    stated = (v for v in (spec.target, spec.low, spec.high) if v is not None and abs(v) < _LARGEST_THRESHOLD)
+    ends = [_LOWEST_GATE, supply or _HIGHEST_GATE, *(round(2 * v + math.copysign(0.5, v), 1) for v in stated)]
+    # Far above its supply a card's mobility can run away, and the largest gm would be found there.
+    ends += [] if spec.extrapolated else [_HIGHEST_GATE]
+    return np.arange(min(ends), max(ends), _GATE_STEP)
+
+
 def _biases(spec: Spec, supply: float | None) -> Floats:
     """One point; or a gate sweep for Vth and gm, and for an fT that is wanted at its peak."""
 
@@ -121,7 +135,7 @@ def _biases(spec: Spec, supply: float | None) -> Floats:
 
     vd = voltage(spec.vd, LINEAR_VD if spec.quantity in ("vth", "idlin") else supply)
     if spec.quantity == "vth":
-        return bias(vd, np.arange(_LOWEST_GATE, max(supply or 0, 2.5), _GATE_STEP), spec.vb)
+        return bias(vd, _threshold_sweep(spec, supply), spec.vb)
     if spec.quantity == "gm":
         if spec.vg is not None:
             return bias(vd, spec.vg + _GATE_STEP * np.array([-1, 0, 1]), spec.vb)
