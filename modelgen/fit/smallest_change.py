@@ -97,6 +97,8 @@ class Conflict:
 
     row: int
     against: Sequence[int]
+    simulated: bool = True
+    """False if the system gave no such residual at the start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +163,7 @@ def smallest_change(system: System, freedom: Freedom, demands: Demands) -> tuple
         modest = replace(start, freedom=replace(freedom, reach=_MODEST * freedom.reach))
         if (other := _solve(system, modest, demands))[0].misses(demands) <= misses:
             point, conflicts = other
-    return point.x, [*(Conflict(row, []) for row in failed), *conflicts]
+    return point.x, [*(Conflict(row, [], False) for row in failed), *conflicts]
 
 
 def _solve(system: System, start: _Point, demands: Demands) -> tuple[_Point, list[Conflict]]:

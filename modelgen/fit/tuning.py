@@ -49,13 +49,15 @@ KNOBS = {
     "length": Knob("length", 0.02, 0.25, 0.04, "lmin"),
     "width": Knob("width", 0.01, 0.25, 0.02, "wmin"),
     "oxide": Knob("oxide thickness", 0.015, 0.2, 0.03),
-    "resistance": Knob("series resistance", 0.06, 0.9),
+    "electrical_oxide": Knob("electrical oxide alone", 0.015, 0.2, 0.03),
+    "resistance": Knob("series resistance", 0.03, 0.9),
     "junction": Knob("junction capacitance", 0.05, 0.7, in_dc=False),
     "overlap": Knob("overlap and fringe capacitance", 0.05, 0.7, in_dc=False),
 }
 _STEP = 0.1
 """Of a finite difference, in reaches."""
 _SAME_OXIDE = 0.2
+_NO_FIGURE = "the library gives no such figure; check its size, biases and units"
 _LARGE = 0.6
 """A change of more than this share of its reach deserves a look."""
 
@@ -86,8 +88,12 @@ class GivenUp:
 
     label: str
     against: Sequence[str]
+    reason: str = ""
+    """Why, if it was not even tried."""
 
     def __str__(self) -> str:
+        if self.reason:
+            return f"{self.label} was left out: {self.reason}"
         if not self.against:
             return f"{self.label} is out of reach of any plausible change, and was left out"
         return f"{self.label} was left out, since it cannot be met together with: {'; '.join(self.against)}"
@@ -101,13 +107,17 @@ def solve(
     if not system.variables:
         names = " or ".join(dict.fromkeys(device.name for device in devices.values()))
         raise InputError(f"nothing of {names} is free to move")
+    if not aims:
+        return system.adjustments(np.zeros(len(system.variables))), []
     owners = [aim for aim in aims for _ in aim.weights]
     low, high = np.array([aim.limits for aim in owners]).T
     demands = Demands(np.concatenate([aim.weights for aim in aims]), low, high)
     spreads, reach = zip(*_changes(system.variables), strict=True)
     x, conflicts = smallest_change(system, Freedom(np.array(spreads).T, np.array(reach), sparse), demands)
-    given_up = {owners[c.row]: [owners[row].label for row in c.against] for c in conflicts}
-    return system.adjustments(x), [GivenUp(aim.label, against) for aim, against in given_up.items()]
+    return system.adjustments(x), [
+        GivenUp(aim.label, [owners[row].label for row in c.against], "" if c.simulated else _NO_FIGURE)
+        for aim, c in {owners[c.row]: c for c in conflicts}.items()
+    ]
 
 
 def described(process: Process, adjustment: Adjustment) -> Iterator[tuple[str, str]]:

@@ -70,7 +70,7 @@ class Solved:
             typical, corner = trial("tt"), trial(_SIDES[way])
             found[_SIDES[way]] = [
                 *spec_outcomes(pool, side.specs, supplies, typical, corner),
-                *ring_outcomes(pool, rings_with(pool, side.rings, typical), corner),
+                *ring_outcomes(*(rings_with(pool, side.rings, own) for own in (typical, corner))),
             ]
         return found
 
@@ -181,7 +181,7 @@ def _stated_specs(pool: Pool, kind: DeviceType, own: Limited, way: int) -> Itera
 
 
 def _beside_stated(own: Limited, way: int) -> Adjustable:
-    """The device with its stated physical changes made, and only the others free."""
+    """The device with its stated physical changes made, and the others free. Its oxide moves as a whole."""
     stated = stated_change(own.stated, way)
-    knobs = [name for name in own.device.knobs if name not in stated]
+    knobs = [name for name in own.device.knobs if name not in (*stated, "electrical_oxide")]
     return replace(own.device, knobs=knobs, fixed=Adjustment(**stated))

@@ -11,7 +11,7 @@ from modelgen.data.devices import DeviceType, Polarity
 from modelgen.data.per_type import PerType
 from modelgen.errors import InputError
 from modelgen.fit.aims import Aim, Trial, curve_aims, ring_aim, spec_aim
-from modelgen.fit.tuning import KNOBS, Adjustable, change_notices, solve
+from modelgen.fit.tuning import KNOBS, Adjustable, GivenUp, change_notices, solve
 from modelgen.flows import assessment
 from modelgen.flows.adjustable import LibraryDevices, adjustable_process
 from modelgen.flows.chosen import library_file
@@ -34,6 +34,7 @@ from modelgen.results.tuning import TuningRecord, holds_tuning
 from modelgen.screening.device_types import with_labels_shared
 from modelgen.spice.pool import Pool
 from modelgen.targets.ring import RingComparison
+from modelgen.targets.ring_account import explain
 from modelgen.verify.checks import failures, tally
 from modelgen.verify.guesses import guessed_process
 from modelgen.verify.outcomes import is_aimed, ring_outcomes, rings_with, spec_outcomes
@@ -126,7 +127,7 @@ def tune(
         As in ``read``.
     hold
         What must not move, of "threshold", "short_threshold", "narrow_threshold", "mobility", "length",
-        "width", "oxide", "resistance", "junction" and "overlap".
+        "width", "oxide" (with "electrical_oxide"), "resistance", "junction" and "overlap".
     vdd
         The supply, for specs that give none and for model QA; or a dict of supplies by device type.
     qa
@@ -181,12 +182,16 @@ def tune(
             written = {k: tuned.transistor(k.polarity, c.device.symbol.name) for k, c in candidates.items()}
             before, after = chosen.unchanged, LibraryDevices.of(tuned, written).unchanged
             outcomes = spec_outcomes(pool, data.specs, supplies, before, after)
-            outcomes += ring_outcomes(pool, oscillators, after)
+            tuned_rings = rings_with(pool, data.rings, after)
+            outcomes += ring_outcomes(oscillators, tuned_rings)
+            account = explain(pool, {kind: after(kind, False) for kind in data.all_types}, tuned_rings)
             curves = list(zip(_curves(pool, data, before), _curves(pool, data, after), strict=True))
             quality, broken = _quality(pool, tuned, candidates, say) if qa else (None, [])
             version = pool.version
     notices = [*source.notices, *notices, *data.notices, *left_out]
-    notices += [f"the ring {c.measured.label} was not used: {c.problem}" for c in oscillators if c.problem]
+    troubled = [(c.measured, c.problem) for c in oscillators if c.problem]
+    given_up += [GivenUp(f"ring {row.label}", [], why) for row, why in troubled if is_aimed(row)]
+    notices += [f"the ring {row.label} was not used: {why}" for row, why in troubled if not is_aimed(row)]
     notices += [*change_notices(changes), *broken]
     file = Path("model.lib") if isinstance(library, FitResult) else file
     result = Tuning(
@@ -201,6 +206,7 @@ def tune(
         data,
         [*dict.fromkeys(notices)],
         version,
+        account,
     )
     if out is not None:
         result.save(out)
@@ -211,7 +217,7 @@ def _held(names: Sequence[str]) -> set[str]:
     held = {name.strip().lower().replace("-", "_") for name in text_list(names)}
     for name in held - KNOBS.keys():
         raise InputError(f"{name!r} is not one of {listing(list(KNOBS))}", "--hold")
-    return held
+    return held | {"electrical_oxide"} if "oxide" in held else held
 
 
 def _wanted(library: Library, paths: Data, **options: Any) -> Dataset:
@@ -259,11 +265,11 @@ def _aims(
     supplies: Mapping[DeviceType, float | None],
 ) -> list[Aim]:
     aims = [spec_aim(spec, supplies[spec.type]) for spec in data.specs]
-    aims += [ring_aim(ring.measured) for ring in rings if is_aimed(ring)]
+    aims += [ring_aim(ring.measured) for ring in rings if is_aimed(ring.measured) and not ring.problem]
     aims += [
         aim for kind, device in devices.items() for aim in curve_aims(kind, data.of(kind), device.process)
     ]
-    if not aims:
+    if not aims and not any(is_aimed(ring.measured) for ring in rings):
         raise InputError(_NOTHING)
     return aims
 

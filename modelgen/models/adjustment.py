@@ -25,6 +25,8 @@ class Adjustment:
     velocity: float = 1.0
     resistance: float = 1.0
     oxide: float = 1.0
+    electrical_oxide: float = 1.0
+    """The oxide that the gate's field sees, on a card that states the physical one apart from it."""
     junction: float = 1.0
     overlap: float = 1.0
     """The overlap and fringe capacitances."""
@@ -112,6 +114,8 @@ def card_changes(
     for key, (share, defaults) in names.sizes.items():
         if key in moved:
             changes |= {name: Change(offset=share * moved[key], default=d) for name, d in defaults.items()}
+    if "electrical_oxide" in moved and {"toxe", "toxp"} <= {*given}:
+        changes["toxe"] = Change(adjustment.oxide * adjustment.electrical_oxide)
     if "oxide" in moved and names.gain:
         changes[names.gain] = Change(adjustment.mobility / adjustment.oxide)
     return changes

@@ -16,9 +16,11 @@ def corner_sections(result: CornersResult) -> list[Section]:
         outcome_table(own, f"Limits of {name}", LIMIT_HEADER) for name, own in result.limits.items() if own
     )
     return [
-        Section("Corners", [*notes, Table(MERIT_HEADER, result.merit_rows), *limits]),
+        Section(
+            "Corners", [tally_text(result.checks), *notes, Table(MERIT_HEADER, result.merit_rows), *limits]
+        ),
         Section("Against temperature", [_plot(figures, result.temperatures) for figures in result.devices]),
-        Section("Checks in ngspice", [tally_text(result.checks), checks_table(result.checks)]),
+        Section("Checks in ngspice", [checks_table(result.checks)]),
     ]
 
 

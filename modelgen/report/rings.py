@@ -37,7 +37,7 @@ def ring_section(part: RingPart | TrimPart) -> Section:
     else:
         blocks += _fit_tables(part)
         accounts, rings = [trim.account for trim in part.trims], part.after
-    blocks += [_account_section(account) for account in accounts if account]
+    blocks += [account_section(account) for account in accounts if account]
     return Section("Ring oscillators", [*blocks, *ring_plots(rings)])
 
 
@@ -55,7 +55,7 @@ def _fit_tables(part: TrimPart) -> Iterator[Table]:
         yield Table(["device", "parameter", "before", "after", "unit", "meaning"], moved, "What moved")
 
 
-def _account_section(account: Account) -> Section:
+def account_section(account: Account) -> Section:
     causes = Table(
         ["change to the simulation", "RMS error left (%)"],
         [["none", account.error], *([described(cause), cause.left] for cause in account.causes)],

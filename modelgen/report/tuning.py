@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from modelgen.report.inputs import excluded_table, input_section
 from modelgen.report.parts import part_sections
 from modelgen.report.qa import checks_table, tally_text
+from modelgen.report.rings import account_section
 from modelgen.results.blocks import Block, Section, Table, Text, Tone
+from modelgen.results.rings import explanation
 from modelgen.results.tuning import CHANGE_HEADER, CURVE_HEADER, OUTCOME_HEADER, TuningRecord, outcome_row
 from modelgen.verify.checks import failures
 from modelgen.verify.outcomes import Outcome
@@ -17,6 +19,7 @@ def tuning_sections(result: TuningRecord) -> list[Section]:
     parts = [*(after for _, after in result.curves), *filter(None, [result.qa])]
     return [
         Section("Summary", tuning_summary(result)),
+        *([account_section(result.account)] if result.account else []),
         *(section for part in parts for section in part_sections(part)),
         input_section(result.data, result.ngspice),
     ]
@@ -34,6 +37,7 @@ def tuning_summary(result: TuningRecord) -> list[Block]:
     ]
     if result.outcomes:
         blocks.append(outcome_table(result.outcomes, "Specs and rings. PMOS figures are magnitudes."))
+    blocks += map(Text, explanation(result.account))
     if result.curves:
         blocks.append(Table(CURVE_HEADER, result.curve_rows, "Errors against the measured curves"))
     if failed := failures(check for _, after in result.curves for check in after.checks):

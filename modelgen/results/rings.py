@@ -85,13 +85,13 @@ class RingPart(Part):
         return {
             "predicted": delay_errors(self.comparisons),
             "rows": [_row(c, False) for c in self.comparisons],
-            "accounts": [_account(self.account)] if self.account else [],
+            "accounts": [account_json(self.account)] if self.account else [],
         }
 
     @property
     def summary(self) -> list[str]:
         rings = self.comparisons
-        return [*_agreement("Rings predicted", rings), *_problems(rings), *_explanation(self.account)]
+        return [*_agreement("Rings predicted", rings), *_problems(rings), *explanation(self.account)]
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class TrimPart(Part):
             "untrimmed": delay_errors(self.before),
             "rows": [_row(c, used) for t in self.trims for c, used in zip(t.after, t.fitted, strict=True)],
             "contradictions": self.contradictions,
-            "accounts": [_account(trim.account) for trim in self.trims if trim.account],
+            "accounts": [account_json(trim.account) for trim in self.trims if trim.account],
         }
 
     @property
@@ -150,7 +150,7 @@ class TrimPart(Part):
             *_agreement("All rings before the trim", self.before if changes else []),
             *_problems(self.after),
             *self.contradictions,
-            *(line for trim in self.trims for line in _explanation(trim.account)),
+            *(line for trim in self.trims for line in explanation(trim.account)),
         ]
 
 
@@ -184,7 +184,7 @@ def _what_changed(trimmed: Trimmed) -> str:
     )
 
 
-def _explanation(account: Account | None) -> Iterator[str]:
+def explanation(account: Account | None) -> Iterator[str]:
     if account is None:
         return
     if not account.causes or account.causes[0].left > account.error / 2:
@@ -200,7 +200,7 @@ def _explanation(account: Account | None) -> Iterator[str]:
     yield line + f" These rings cannot tell that from {', '.join(alike[:3])}{more}." * bool(alike)
 
 
-def _account(account: Account) -> dict[str, object]:
+def account_json(account: Account) -> dict[str, object]:
     return {
         "error": account.error,
         "causes": [asdict(cause) for cause in account.causes],

@@ -11,6 +11,8 @@ from modelgen.fit.tuning import Adjustable, GivenUp, described
 from modelgen.models.adjustment import Adjustment
 from modelgen.results.envelope import envelope, read_envelope
 from modelgen.results.parts import Part, QaPart
+from modelgen.results.rings import account_json
+from modelgen.targets.ring_account import Account
 from modelgen.verify.checks import Check, failures
 from modelgen.verify.outcomes import Outcome
 
@@ -36,6 +38,8 @@ class TuningRecord:
     data: Dataset
     notices: Sequence[str]
     ngspice: str
+    account: Account | None = None
+    """Of the rings that still disagree with the tuned library."""
 
     @property
     def library(self) -> Path:
@@ -83,6 +87,7 @@ class TuningRecord:
             "changes": {device.name: asdict(adjustment) for device, adjustment in self.devices.items()},
             "targets": [asdict(outcome) | {"met": outcome.met} for outcome in self.outcomes],
             "conflicts": [asdict(item) for item in self.given_up],
+            "accounts": [account_json(self.account)] if self.account else [],
             "before": {before.key: before.figures for before, _ in self.curves},
             "after": {after.key: after.figures for _, after in self.curves},
             "qa": self.qa.figures if self.qa else None,

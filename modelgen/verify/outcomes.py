@@ -50,7 +50,8 @@ class Outcome:
     def check(self, group: str) -> Check:
         named = (("target", self.target), ("min", self.low), ("max", self.high))
         detail = ", ".join(f"{name} {self.shown(value)}" for name, value in named if value is not None)
-        return Check(group, self.label, self.met if self.aimed else None, self.after, None, self.unit, detail)
+        value = None if math.isnan(self.after) else self.after
+        return Check(group, self.label, self.met if self.aimed else None, value, None, self.unit, detail)
 
 
 def spec_outcomes(
@@ -68,12 +69,12 @@ def spec_outcomes(
     return [outcome(spec) for spec in specs]
 
 
-def ring_outcomes(pool: Pool, before: Sequence[RingComparison], after: Trial) -> list[Outcome]:
+def ring_outcomes(before: Sequence[RingComparison], after: Sequence[RingComparison]) -> list[Outcome]:
     outcomes = []
-    for old, new in zip(before, rings_with(pool, [c.measured for c in before], after), strict=True):
+    for old, new in zip(before, after, strict=True):
         row, delays = old.measured, (old.simulated.delay, new.simulated.delay)
         outcomes.append(
-            Outcome(f"ring {row.label}", "s", row.delay, *ring_limits(row), *delays, is_aimed(old))
+            Outcome(f"ring {row.label}", "s", row.delay, *ring_limits(row), *delays, is_aimed(row))
         )
     return outcomes
 
@@ -82,7 +83,6 @@ def rings_with(pool: Pool, rows: Sequence[MeasuredRing], trial: Trial) -> list[R
     return compare_rings(pool, {kind: trial(kind, False) for row in rows for kind in row.types}, rows)
 
 
-def is_aimed(ring: RingComparison) -> bool:
-    """Whether it has a delay or a limit to meet, and is neither marked as one to predict nor a harmonic."""
-    row = ring.measured
-    return row.fit is not False and any((row.delay, row.low, row.high)) and not ring.harmonic
+def is_aimed(row: MeasuredRing) -> bool:
+    """Whether it has a delay or a limit to meet, and is not marked as one to predict."""
+    return row.fit is not False and any((row.delay, row.low, row.high))

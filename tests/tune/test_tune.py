@@ -136,6 +136,44 @@ def test_targets_that_exclude_each_other_are_named_and_the_others_met(cli, tmp_p
     assert "cannot be met together" in (tmp_path / "out/report.html").read_text()
 
 
+def test_a_ring_that_looks_like_a_harmonic_is_missed_and_the_others_are_explained(tmp_path):
+    library = saved(tmp_path, "old.lib", SQUARE_LAW + ".model p pmos level=1 vto=-0.7 kp=100u\n")
+    table = "stages,wn_um,wp_um,l_um,vdd,load_fF,delay_ps,fit\n9,4,4,2,3,100,165,yes\n3,4,4,2,3,100,480,no\n"
+    result = api.tune(library, out=tmp_path / "out", rings=saved(tmp_path, "r.csv", table), qa=False)
+    assert (result.passed, result.changes) == (False, {"n": {}, "p": {}})
+    assert "harmonic" in str(*result.given_up)
+    assert "Why the rings disagree" in result.report.read_text()
+
+
+@pytest.mark.parametrize(("vto", "wanted"), [(-1.8, -1.9), (3.2, 3.3)])
+def test_the_thresholds_of_depletion_and_power_devices(tmp_path, vto, wanted):
+    library = saved(tmp_path, "a.lib", SQUARE_LAW.replace("0.7", str(vto)))
+    targets = saved(tmp_path, "t.csv", f"{HEADER}vth,n,10,2,,max-gm,{wanted},,,")
+    result = api.tune(library, targets=targets, qa=False)
+    assert result.changes == {"n": pytest.approx({"threshold": wanted - vto}, abs=1e-3)}
+
+
+def test_a_threshold_is_found_although_the_gate_tunnels(tmp_path):
+    """At 2.5 V on this gate, more current leaves the drain through the oxide than the channel draws."""
+    text = ".model n nmos level=54 version=4.8 toxe=1.2n vth0=0.4 u0=0.02 igcmod=1\n"
+    assert currents(tmp_path, text, [(10, 10, 2.5, 0.05)]) < 0
+    targets = saved(tmp_path, "t.csv", f"{HEADER}vth,n,10,10,1,,0.35,,,")
+    assert api.tune(saved(tmp_path, "a.lib", text), targets=targets, qa=False).passed
+
+
+def test_a_figure_that_the_library_lacks_is_not_called_out_of_reach(tmp_path):
+    table = "quantity,type,w_um,l_um,current,target\nvth,n,10,2,1 A,0.7\n"
+    targets = saved(tmp_path, "t.csv", table)
+    result = api.tune(saved(tmp_path, "a.lib", SQUARE_LAW), targets=targets, qa=False)
+    assert "gives no such figure" in str(*result.given_up)
+
+
+def test_the_electrical_oxide_moves_apart_only_from_a_stated_physical_one():
+    text, change = ".model n nmos level=54 toxe=2e-09", Adjustment(oxide=1.1, electrical_oxide=1.5)
+    assert "toxe=3.3e-09 toxp=1.1e-09" in adjusted_text(f"{text} toxp=1e-09", Polarity.N, change)
+    assert "toxe=2.2e-09" in adjusted_text(text, Polarity.N, change)
+
+
 def test_one_wrong_row_is_outvoted(tmp_path):
     rows = [f"vth,n,{w},2,3,max-gm,{vth},,," for w, vth in ((10, 0.7), (20, 0.78), (30, 0.78))]
     targets = saved(tmp_path, "t.csv", HEADER + "\n".join(rows))

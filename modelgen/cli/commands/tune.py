@@ -40,6 +40,7 @@ def tune(
 ) -> None:
     """Move any library to specs, rings or a few curves by the smallest physical change."""
     from modelgen.flows.tune import tune
+    from modelgen.results.rings import explanation
     from modelgen.results.tuning import CHANGE_HEADER, CURVE_HEADER, OUTCOME_HEADER, outcome_row
     from modelgen.verify.checks import failures, tally
 
@@ -77,7 +78,8 @@ def tune(
     ):
         if rows:
             print_table(header, rows)
-    lines = [*map(str, result.given_up), *(f"FAIL {check}" for check in failures(result.checks))]
+    lines = [*map(str, result.given_up), *explanation(result.account)]
+    lines += [f"FAIL {check}" for check in failures(result.checks)]
     print(*lines, tally(result.checks), f"library: {result.library}", f"report:  {result.report}", sep="\n")
     raise typer.Exit(0 if result.passed else 1)
 
