@@ -194,6 +194,8 @@ def _edited(card: Definition, changes: Mapping[str, Change]) -> Definition:
         raise card.source.error(f"cannot change a card on which {card.fields[2]} has no '='")
     values = dict(card.values)
     for name, change in changes.items():
+        if change.dropped:
+            values.pop(name, None)
         if name not in values and change.default is None:
             continue
         old = values.get(name, str(change.default)).strip("{}' ")

@@ -57,6 +57,8 @@ class Change:
     offset: float = 0.0
     default: float | None = None
     """Its value in the simulator on a card that lacks it. With None, such a card is left alone."""
+    dropped: bool = False
+    """It is taken off the card instead."""
 
 
 _Defaults = Mapping[str, float | None]
@@ -114,8 +116,10 @@ def card_changes(
     for key, (share, defaults) in names.sizes.items():
         if key in moved:
             changes |= {name: Change(offset=share * moved[key], default=d) for name, d in defaults.items()}
-    if "electrical_oxide" in moved and {"toxe", "toxp"} <= {*given}:
+    if moved.keys() & {"oxide", "electrical_oxide"} and {"toxe", "toxp"} <= {*given}:
         changes["toxe"] = Change(adjustment.oxide * adjustment.electrical_oxide)
+        # BSIM4 ignores dtox beside these two, and warns unless it is their difference to the last bit.
+        changes["dtox"] = Change(dropped=True)
     if "oxide" in moved and names.gain:
         changes[names.gain] = Change(adjustment.mobility / adjustment.oxide)
     return changes

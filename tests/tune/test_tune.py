@@ -170,7 +170,8 @@ def test_a_figure_that_the_library_lacks_is_not_called_out_of_reach(tmp_path):
 
 def test_the_electrical_oxide_moves_apart_only_from_a_stated_physical_one():
     text, change = ".model n nmos level=54 toxe=2e-09", Adjustment(oxide=1.1, electrical_oxide=1.5)
-    assert "toxe=3.3e-09 toxp=1.1e-09" in adjusted_text(f"{text} toxp=1e-09", Polarity.N, change)
+    both = adjusted_text(f"{text} toxp=1e-09 dtox=1e-09", Polarity.N, change)
+    assert both.endswith("toxe=3.3e-09 toxp=1.1e-09")
     assert "toxe=2.2e-09" in adjusted_text(text, Polarity.N, change)
 
 
