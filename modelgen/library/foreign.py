@@ -3,8 +3,8 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -140,8 +140,17 @@ class Library:
             raise roots[0].source.error(f"{names[0]} is a model of type {roots[0].fields[1]}, not a MOSFET's")
         if (polarity, names[0]) not in self._transistors:
             made = make_transistor(roots, polarity, self.definitions, path, bool(self.osdi))
-            self._transistors[polarity, names[0]] = made
+            notices = [*made.notices, *self._idle_parameters(made)]
+            self._transistors[polarity, names[0]] = replace(made, notices=notices)
         return self._transistors[polarity, names[0]]
+
+    def _idle_parameters(self, device: Transistor) -> Iterator[str]:
+        """Those of the user's that a card or the subcircuit sets for itself, and that so change nothing."""
+        for name in self.params:
+            on_card = any(name in card.values for card in device.cards)
+            is_used = any(name in item.uses for item in device.needed)
+            if (on_card and not is_used) or (device.subcircuit and name in device.subcircuit.values):
+                yield f"{device.symbol.name}: it sets {name} itself, so --param does not change it"
 
     def _polarity(self, item: Definition) -> Polarity | None:
         """None for what is no transistor, such as an inverter."""

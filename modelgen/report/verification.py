@@ -66,6 +66,6 @@ def _cause_table(cause: Cause) -> Table:
             v.check.detail,
             netlist_name(device, v),
         ]
-        for device, v in cause.failed
+        for device, v in cause.distinct
     ]
     return Table(["device", "check", "value", "limit", "unit", "detail", "netlist"], rows, cause.title)

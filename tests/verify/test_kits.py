@@ -58,6 +58,13 @@ def test_an_included_file_and_a_parameter_supply_what_a_kit_leaves_open(pool, tm
         Library.read(kit, include=[switches], params={"shfit": 0})
 
 
+@pytest.mark.parametrize(("name", "idle"), [("vth0", True), ("rf", True), ("k1", False)])
+def test_a_parameter_that_the_device_sets_itself_is_said_to_change_nothing(name, idle, tmp_path):
+    kit = saved(tmp_path, ".param k1=0.5\n" + wrapped(k1="{k1+rf}").replace("l=1u", "l=1u rf=0"))
+    notices = Library.read(kit, params={name: 0.4}).transistor(Polarity.N).notices
+    assert [f"it sets {name} itself" in notice for notice in notices] == [True] * idle
+
+
 @pytest.mark.parametrize("name", ["n0", "n1", "n2", "d0"])
 def test_a_card_may_be_named_like_a_node_of_the_bench(name, pool, tmp_path, plain):
     assert currents(pool, Library.read(saved(tmp_path, card(name)))) == pytest.approx(plain)

@@ -170,6 +170,7 @@ def by_width(*edges):
 
 
 FLAT = {"ute": 0, "kt1": 0, "at": 0}
+ONE_WIDTH = ".model n.1 nmos level=54 version=4.8.1 toxe=8n wint=0.2u lmin=0.3u lmax=9u wmin=4.9u wmax=5.1u\n"
 NARROW_BINS = by_width(0.5e-6, 1e-6, 3e-6, 9e-6, 20e-6)
 
 
@@ -211,6 +212,8 @@ def test_a_mobility_that_runs_away_is_named_as_the_cause(pool, tmp_path):
     ("group", "text"),
     [
         (fingers, fingered("m1 d g s b nch w={w/nf} l={l} m={nf}")),
+        # Fingers that are far narrower than any bin differ by their narrow-width effect.
+        (fingers, fingered("m1 d g s b n w={w} l={l} nf={nf}").replace(card(), ONE_WIDTH)),
         (gate, with_gate_resistor("10*w/l/nf/nf")),
         (draws, ".param on=0 dv={on*agauss(0,0.05,1)}\n" + card(vth0="{0.55+dv}")),
         # A fraction of a picoampere tunnels through this gate without any bias.

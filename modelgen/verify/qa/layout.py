@@ -23,7 +23,7 @@ from modelgen.verify.qa.rules import Evidence, Finding
 _FINGERS = 4
 _COPIES = 3
 _WIDTH = 8e-6
-"""Wide enough for a gate resistance to show."""
+"""Wide enough for a gate resistance to show, and for no narrow-width effect in a quarter of it."""
 _GATE_POINTS = 24
 
 
@@ -38,7 +38,7 @@ def finger_findings(pool: Pool, dut: Dut, grid: Grid) -> Iterator[Finding]:
             ones = (Geometry(w, length) for w in (*_finger_widths(grid), _WIDTH, grid.widths[1]))
             both = ((one, replace(one, w=_FINGERS * one.w, nf=_FINGERS)) for one in ones)
             # Where the bins are too narrow for that, one wide finger is cut into four.
-            wide = Geometry(grid.widths[1], length)
+            wide = Geometry(max(grid.widths[1], _WIDTH), length)
             tried = (*both, (wide, replace(wide, nf=_FINGERS)))
             pairs += [("fingers", *pair) for pair in tried if _in_one_bin(dut, *pair)][:1]
     for rule, one, many in pairs:
