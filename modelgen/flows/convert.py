@@ -1,7 +1,7 @@
 """``modelgen convert``: any library in; a fit to its simulated curves, and the difference, out."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -46,6 +46,7 @@ from modelgen.spice.pool import Pool
 from modelgen.targets.iv import compare
 from modelgen.targets.parasitics import compare_parasitics
 from modelgen.verify.guesses import guessed_process
+from modelgen.verify.scope import fitted_range
 
 _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
 _LARGE = 10e-6
@@ -105,7 +106,8 @@ def convert(
     lengths, widths
         The smallest and the largest, in m. By default they are guessed from the bins or the oxide.
     temps
-        In kelvin; by default −40 and 125 °C. 27 °C is added if it lies between them.
+        In kelvin; by default −40 and 125 °C. 27 °C is added if it lies between them. A library that ``fit``
+        wrote gives its own supply, sizes and temperatures as the defaults.
     section, include, params, osdi
         The section; files to read first; values that win over its ``.param`` lines; compiled Verilog-A.
     nmos, pmos
@@ -129,7 +131,7 @@ def convert(
     >>> list(result.errors)
     ['nfet']
     """
-    out, temps = optional_path(out), _temperatures(temps)
+    out = optional_path(out)
     load_family(model, "--model")
     if out:
         check_writable(out)
@@ -137,6 +139,7 @@ def convert(
         library_file(library), section, include=path_list(include), params=params, osdi=path_list(osdi)
     )
     devices = _devices(source, {Polarity.N: nmos, Polarity.P: pmos})
+    temps = _temperatures(_fitted_temperatures(source, devices.values()) if temps is None else temps)
     check_scopes(vdd, devices, "--vdd")
     check_scopes(tox, devices, "--tox")
     hashes = file_hashes([*source.deck.files, *source.osdi])
@@ -178,9 +181,15 @@ def _remark(library: Library) -> str:
     )
 
 
-def _temperatures(given: Sequence[float] | None) -> list[float]:
+def _fitted_temperatures(library: Library, devices: Iterable[Transistor]) -> Sequence[float]:
+    """The range that the header of a fitted library gives; for any other, the industrial one."""
+    stated = [temp for device in devices if (own := fitted_range(library, device)) for temp in own[1]]
+    return (min(stated), max(stated)) if stated else _INDUSTRIAL
+
+
+def _temperatures(given: Sequence[float]) -> list[float]:
     """One to a chuck setting, since a fit takes nearer ones for the same."""
-    wanted = sorted(np.atleast_1d(_INDUSTRIAL if given is None else given).astype(float).tolist())
+    wanted = sorted(np.atleast_1d(given).astype(float).tolist())
     if not wanted or not wanted[0] > 0:
         raise InputError("give temperatures above absolute zero", "--temps")
     temps: list[float] = []
@@ -217,6 +226,11 @@ def _process(
     if vdd is not None and not 0.1 <= vdd <= 1000:
         raise InputError(f"{vdd:g} V is not a possible supply; give its magnitude", "--vdd")
     guess = guessed_process(library, device)
+    if fitted := fitted_range(library, device):
+        own = fitted[0]
+        vdd, guess = vdd or own.vdd, replace(guess, depletion=own.depletion or guess.depletion)
+        if not own.discrete and "w" in device.symbol.parameters:
+            lengths, widths = lengths or (own.lmin, own.lmax), widths or (own.wmin, own.wmax)
     given = {"--vdd": vdd, "--lengths": lengths, "--widths": widths}
     if "w" not in device.symbol.parameters:
         if lengths or widths:

@@ -19,7 +19,7 @@ from modelgen.verify.guesses import guessed_process, has_gate_resistance, is_asy
 from modelgen.verify.qa.grid import Grid
 from modelgen.verify.qa.run import QaDevice
 
-__all__ = ["QaRange", "Scope", "guessed_process", "qa_device", "qa_range"]
+__all__ = ["QaRange", "Scope", "fitted_range", "guessed_process", "qa_device", "qa_range"]
 
 _INDUSTRIAL = (ZERO_CELSIUS - 40, ZERO_CELSIUS + 125)
 _OF_WIDTH = ("width_current", "width_vth", "fingers", "gate_resistance")
@@ -71,7 +71,7 @@ def qa_range(library: Library, device: Transistor, kind: DeviceType, own: Datase
     """From the options, else the header of a fitted library, else the measurements, else the card."""
     by_name = scope.vdd.get(device.symbol.name) if isinstance(scope.vdd, Mapping) else None
     supply = by_name or for_type(scope.vdd, kind)
-    fitted = _fitted_range(library, device)
+    fitted = fitted_range(library, device)
     if fitted:
         (process, temps), source = fitted, "the library's header"
     elif own.devices:
@@ -125,7 +125,7 @@ def qa_device(library: Library, device: Transistor, grid: Grid, typical: Library
     )
 
 
-def _fitted_range(library: Library, device: Transistor) -> tuple[Process, Sequence[float]] | None:
+def fitted_range(library: Library, device: Transistor) -> tuple[Process, Sequence[float]] | None:
     """What ``library.header`` wrote of this device: in this section, or else in the first."""
     header = read_text(library.deck.path)[:_HEADER_LENGTH]
     stated = [m for m in _HEADER.finditer(header) if m["name"] == device.symbol.name]

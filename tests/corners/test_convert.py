@@ -44,6 +44,14 @@ def test_the_difference_is_reported_at_sizes_that_were_not_fitted(converted):
     assert not {d["l"] for d in between["devices"]} & {d["l"] for d in fitted["devices"]}
 
 
+def test_a_fitted_library_is_converted_over_the_range_in_its_header(converted, tmp_path):
+    text = converted.text.replace("L 1 to 1.2 um", "L 1 to 1 um").replace("at 27 C alone", "at 60 C alone")
+    (tmp_path / "fitted.lib").write_text(text)
+    (again,) = convert(tmp_path / "fitted.lib", model="level1", effort="quick", jobs=1).cards
+    process = again.card.process
+    assert (again.card.tnom, process.lmax, process.wmin) == pytest.approx((333.15, 1e-6, 8e-6))
+
+
 def test_a_converted_library_claims_no_mismatch(converted):
     assert not [line for part in converted.parts for line in part.summary if "mismatch" in line]
     assert "mismatch" not in converted.to_json()
