@@ -120,19 +120,26 @@ def speed(runs: Runs) -> None:
     print(f"whole folder {full:.0f} s / 27 °C {nominal:.0f} s = {full / nominal:.2f}")
 
 
+def plain_modules(name: str) -> list[Path]:
+    return [f for f in sorted((DATA / "sky130" / name).iterdir()) if any(m in f.name for m in PLAIN_MODULES)]
+
+
 def sky130(runs: Runs) -> None:
     for name in ("nfet_01v8", "pfet_01v8"):
-        files = [
-            f for f in sorted((DATA / "sky130" / name).iterdir()) if any(m in f.name for m in PLAIN_MODULES)
-        ]
+        files = plain_modules(name)
         show(f"SKY130 {name}, plain modules", runs.fit(name, files, tox=4.15e-9, temp=ROOM), files, 1e-7)
 
 
-def cryogenic(runs: Runs, model: str) -> None:
-    folder, project = DATA / "cryo-85K-295K", runs.folder / "cryo.toml"
+def cryogenic_project(scratch: Path) -> Path:
+    folder, project = DATA / "cryo-85K-295K", scratch / "cryo.toml"
     entries = [f'files = "{folder}/*/*/{k}.txt"\nw = "{w}"\nl = "{l}"' for k, (w, l) in CRYO_SIZES.items()]
     entries.append(f'files = "{folder}/*/Pmos"\nvs = 1.2')
     project.write_text("\n[[data]]\n".join(["format = 1", *entries]))
+    return project
+
+
+def cryogenic(runs: Runs, model: str) -> None:
+    project = cryogenic_project(runs.folder)
     out, data = runs.fit(f"cryo-{model}", [project], model=model), load([project])
     for polarity in data.polarities:
         for temp in data.temperatures:

@@ -40,13 +40,16 @@ def compile_code(checkout: Path) -> None:
     subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "modelgen"], check=True)
 
 
+def run(checkout: Path, *arguments: Path | str) -> None:
+    """The command ``modelgen`` of that checkout."""
+    command, own = [sys.executable, "-m", "modelgen", *arguments], {"PYTHONPATH": str(checkout)}
+    subprocess.run(command, cwd=checkout, env=os.environ | own, capture_output=True, check=True)
+
+
 def run_fit(checkout: Path, files: Sequence[Path], out: Path, *flags: str) -> float:
-    """The command ``modelgen fit`` of that checkout, and its seconds."""
-    command, began = (
-        [sys.executable, "-m", "modelgen", "fit", *files, "--out", out, *flags],
-        time.perf_counter(),
-    )
-    subprocess.run(command, cwd=checkout, capture_output=True, check=True)
+    """Its ``fit``, and the seconds that took."""
+    began = time.perf_counter()
+    run(checkout, "fit", *files, "--out", out, *flags)
     return time.perf_counter() - began
 
 
