@@ -33,6 +33,8 @@ Progress = Callable[[str, int, int, float], None]
 """Called with a stage's title, its iteration, its most iterations, and the cost."""
 
 _MENDING_ITERATIONS = 3
+_WITHOUT_BINS = 2
+"""A factor on the iterations of a binned stage that cannot bin: each is then one step, and not several."""
 _GOOD_FIT, _TEMPERATURE_ERROR = 1.0, 3.0
 """An ``on`` error in %, and how many times the nominal error another temperature may have at full weight."""
 _BEYOND = 0.05
@@ -86,6 +88,8 @@ class Fitter:
             free = free_parameters(stage, data, replace(fit.card, vsat_law=law), self.constraints.fix)
             return any(name in free for name in LAW_PARAMETERS[law])
 
+        if stage.binned and not self._spans_sizes(stage, data, fit):
+            stage = stage.changed(iterations=_WITHOUT_BINS * stage.iterations)
         hottest, has_laws = max(data.temperatures, default=fit.card.tnom), has_vsat_laws(fit.card)
         if has_laws and all(map(frees, LAW_PARAMETERS)) and not (stage.binned and fit.laws):
             solve = partial(self._solve, data, start)
