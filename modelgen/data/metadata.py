@@ -141,7 +141,7 @@ class Metadata:
         """The temperature, if there is one. Raises InputError if it is in doubt or impossible."""
         temp = self.number("temp")
         if temp is None and "temp" in self.doubts:
-            raise InputError(f"{self.doubts['temp']}; or give --temp, or temp in a project TOML", file)
+            raise InputError(f"{self.doubts['temp']}; give --temp, or temp in a project TOML", file)
         if temp is not None and not 0 < temp < HOTTEST:
             cause = (
                 f"{temp - ZERO_CELSIUS:g} °C (from the {self.origin['temp']}) is not a possible temperature"

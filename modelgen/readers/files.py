@@ -13,6 +13,7 @@ from modelgen.data.metadata import OPTION, Metadata
 from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.grouping import Measurement
+from modelgen.readers.iv_columns import iv_names
 from modelgen.readers.mdm.header import device_parts, header_metadata
 from modelgen.readers.mdm.iv import mdm_records
 from modelgen.readers.mdm.parasitics import (
@@ -26,15 +27,18 @@ from modelgen.readers.mdm.syntax import Mdm, check_complete, read_mdm
 from modelgen.readers.networks.touchstone import is_touchstone
 from modelgen.readers.quantities import is_number
 from modelgen.readers.records import NoMeasurementError, NoVoltageError, Record
+from modelgen.readers.scatter import steadied
 from modelgen.readers.signs import fold
 from modelgen.readers.sources import Source
 from modelgen.readers.sweeps import curves_of
 from modelgen.readers.tables.analysers import is_easyexpert
+from modelgen.readers.tables.info_sheets import info_sheets
 from modelgen.readers.tables.iv import ordered_sheets, table_records
 from modelgen.readers.tables.parasitics import parasitics
 from modelgen.readers.tables.sheets import WORKBOOKS, Sheet, read_sheets
 from modelgen.readers.tables.unknown import no_table
 from modelgen.readers.text import decode, read_bytes, read_text
+from modelgen.readers.type_labels import LIKELY_P
 
 NO_TEMPERATURE = "no temperature is given, so 27 °C was taken; give --temp if that is wrong"
 _TABLES = (".csv", ".tsv", ".tab", ".mat", ".lvm", *WORKBOOKS)
@@ -75,6 +79,14 @@ def read_source(source: Source, temp: float | None) -> Reading:
 def read_tables(source: Source, raw: Sequence[Sheet], temp: float | None) -> Reading:
     """The curves in the sheets of a file, or of a table in memory."""
     sheets = ordered_sheets(source, raw)
+    elsewhere, infos, notices = info_sheets(sheets, iv_names(source))
+    source, sheets = replace(source, elsewhere=elsewhere), [sheet for sheet in sheets if sheet not in infos]
+    reading = _read_sheets(source, sheets, is_easyexpert(raw[0]), temp)
+    reading.notices += notices
+    return reading
+
+
+def _read_sheets(source: Source, sheets: list[Sheet], from_analyser: bool, temp: float | None) -> Reading:
     records: list[Record] = []
     others, lacking = sheets, None
     try:
@@ -93,7 +105,7 @@ def read_tables(source: Source, raw: Sequence[Sheet], temp: float | None) -> Rea
     with contextlib.suppress(NoVoltageError):
         records = table_records(source, sheets, bare=True)[0]
     if not records:
-        raise lacking or no_table(source, sheets, is_easyexpert(raw[0]))
+        raise lacking or no_table(source, sheets, from_analyser)
     return _reading(records, source, temp)
 
 
@@ -166,10 +178,11 @@ def _reading(records: list[Record], source: Source, temp: float | None) -> Readi
     for record in records:
         metadata = record.metadata
         try:
+            steady = steadied(record)
             if not {"w", "l"} <= metadata.values.keys():
-                _check_is_sweep(record)
+                _check_is_sweep(steady)
             geometry = metadata.geometry(record.file)
-            folded = fold(record, geometry.squares)
+            folded = fold(steady, geometry.squares)
             curves, notices = curves_of(folded.record, folded.magnitudes)
         except NoMeasurementError as error:
             if record is records[-1] and not reading.measurements:
@@ -200,6 +213,8 @@ def _check_is_sweep(record: Record) -> None:
 
 
 def _polarity_origin(metadata: Metadata, polarity: Polarity) -> str:
+    if metadata.polarity is None and polarity is Polarity.P and metadata.text(LIKELY_P):
+        return metadata.origin[LIKELY_P]
     return metadata.origin["polarity"] if metadata.polarity is polarity else "signs"
 
 

@@ -1,6 +1,7 @@
 """Sizes, temperatures and device types in the names of files, sheets and folders."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -34,6 +35,7 @@ _PRODUCT = re.compile(
     rf"(?<![a-z\d.])(\d+(?:[.p]\d+)?)([uµμn])?m? ?[x×] ?(\d+(?:[.p]\d+)?) ?([uµμn])m?{_END}", re.I
 )
 _LARGEST_BARE_MICRONS = 100
+_LONGEST_BARE_SQUARES = 99
 _FINGERS = re.compile(rf"{_START}nf=?(\d+){_END}", re.I)
 # "m2" is a multiplier only straight after the size; elsewhere it may be a module or a metal.
 _MULTIPLIER = re.compile(rf"(?:[-_ ,~]nf=?\d+)?[-_ ,~]m(?:ult)?=?(\d+){_END}", re.I)
@@ -48,13 +50,26 @@ _SET_UP = re.compile(
     r"(?:i[dg]s?)?v[gdb]s?(?:min|max)?(?:m?\d+(?:p\d+)?m?v?)?|ids?|iv|dc|vth|lin(?:ear)?|sat|transfer|output",
     re.I,
 )
-_BIAS = re.compile(
-    rf"(?:{_START}|(?<=idv[gd]))"
+_BIAS_VALUE = (
     r"(?P<key>v[gdb]s?|vs[gdb]?|v(?:sub|gate|drain|bulk|body|back|well|bb|bg))(?P<joint>[=_ ]?)"
-    r"(?P<minus>[-mn+]?|neg|minus)(?P<value>(?:\d+(?:[.,pv]\d+|_\d+(?=m?v(?![a-z])))?|\.\d+)(?:e-\d\d?)?)"
-    rf"(?P<unit> ?m?v(?![a-z])|m)?(?:{_END}|(?=v[gdb]))",
+    r"(?P<minus>[-mn+]?|neg|minus)"
+    r"(?P<value>(?:\d+(?:(?P<point>[.p]\d+)|[,v]\d+(?![\dck])|_\d+(?=m?v(?![a-z])))?|\.\d+)(?:e-\d\d?)?)"
+)
+_BIAS = re.compile(
+    rf"(?:{_START}|(?<=idv[gd])){_BIAS_VALUE}(?P<unit> ?m?v(?![a-z])|m)?"
+    rf"(?(point)(?!\d)|(?:{_END}|(?=v[gdb])))",
     re.I,
 )
+_JOINED_BIAS = re.compile(rf"(?<![a-z]){_BIAS_VALUE}(?P<unit> ?m?v(?![a-z])| ?m(?=v)|m{_END})?", re.I)
+"""Also one that runs into the words beside it, as in "2Vg0.8Vdc"."""
+_MORE_DIGITS = re.compile(rf"_\d+{_END}", re.I)
+_NUMBER_BEFORE = re.compile(r"(?P<word>[a-z]*)(?<![\d.])(?<!\dp)(?P<whole>\d{1,3})[_,]$", re.I)
+_DECIMAL_COMMA = re.compile(
+    r"((?:(?<![a-z\d.,])|(?<=\bt)|(?<=_t)|(?<=temp))m?\d{1,3}),(?=\d ?°?[ck](?![a-z\d]))", re.I
+)
+_BOILING_POINTS = ("4_2K", "77_3K", "77_4K")
+"""Of helium and nitrogen. They are likelier than the 2 K of a fourth run, but that is possible too."""
+_NITROGEN = 77
 _VERSUS = re.compile(r"(?<![a-z\d])(?:i[dg]s?|vs)[-_ ]?$", re.I)
 """What makes the voltage after it the swept one, as in "Id_Vg_2", the second such file."""
 _BIAS_FOLDERS = 3
@@ -74,48 +89,85 @@ def name_metadata(name: str, origin: str) -> Metadata:
     return mentioned_type(name, origin).over(_size(name, origin)).over(_temperature(name, origin))
 
 
-def bias_metadata(name: str, origin: str, whole_volts: bool = False) -> Metadata:
+def bias_metadata(name: str, origin: str, is_needed: bool = False) -> Metadata:
     """Held voltages in a name, such as ``Vds=50mV``, ``Vd0p05`` or ``Vb_m1V``.
 
-    A bare whole number may be a count, and is in doubt unless ``whole_volts`` is set.
+    A bare whole number may be a count, and a hyphen may be no sign, so those are in doubt. With
+    ``is_needed``, the name is where the bias is usually kept: they are then read, with a remark if unclear.
     """
-    values, doubts = {}, {}
-    for match in _BIAS.finditer(name):
-        key, before, unit = match["key"].lower(), name[: match.start()], (match["unit"] or "").strip().lower()
-        key = "vb" if key in ("vsub", "vwell", "vbb", "vbg") else key[:2] if len(key) > 3 else key
-        size = _number(match["value"]) / (1e3 if unit.startswith("m") else 1)
-        is_bare = match["value"].isdigit() and size > 0 and not unit and match["joint"] != "="
-        is_signed = bool(match["minus"] and match["joint"])
-        if (
-            (key == "vs" or (is_bare and not whole_volts))
-            and match["joint"] != "="
-            and _VERSUS.search(before)
-        ):
+    metadata, polarity = Metadata(), mentioned_type(name, origin).polarity
+    matches = list((_JOINED_BIAS if is_needed else _BIAS).finditer(name))
+    # An NMOS's drain is positive, so a hyphen before its voltage shows that hyphens part the words.
+    are_hyphens = polarity is Polarity.N and any(_may_be_hyphen(m) and _key(m)[1] == "d" for m in matches)
+    for match in matches:
+        key, unit, digits = _key(match), (match["unit"] or "").strip().lower(), match["value"]
+        if not unit and name[: match.start()].endswith(","):
+            digits = digits.partition(",")[0]  # In this name, commas part the words.
+        size = _number(digits) / (1e3 if unit.startswith("m") else 1)
+        is_bare = digits.isdigit() and size > 0 and not unit and match["joint"] != "="
+        is_versus = match["joint"] != "=" and _VERSUS.search(name[: match.start()])
+        if is_versus and (key == "vs" or (is_bare and not is_needed)):
             continue
         if key == "vs" and not unit and match["joint"] != "=":
             continue  # As in "run1_vs_2".
-        is_odd = size >= _LEAST_MILLIVOLTS or match["value"].startswith("0")
         # A PMOS's bias is the same with and without the sign.
-        may_be_hyphen = match["minus"] == "-" and not match["joint"] and before.endswith("-")
-        may_be_hyphen &= key == "vb" or mentioned_type(name, origin).polarity is not Polarity.P
-        if may_be_hyphen or (is_bare and (is_odd or not (whole_volts or is_signed))):
-            unit = "mV" if unit.startswith("m") or size >= _LEAST_MILLIVOLTS else "V"
-            lead = match["key"] + match["joint"] + "-" * (may_be_hyphen and key in ("vd", "vds"))
-            doubts[key[:2] if key[1] != "s" or len(key) == 2 else f"v{key[2]}"] = (
+        may_be_hyphen = _may_be_hyphen(match) and (key[1] == "b" or polarity is not Polarity.P)
+        is_negative = match["minus"] not in ("", "+") and not (
+            may_be_hyphen and are_hyphens and key[1] != "b"
+        )
+        found = Metadata.of(origin, {key: -size if is_negative else size})
+        may_be_millivolts = is_bare and size >= _LEAST_MILLIVOLTS
+        may_lack_point = size > 0 and bool(re.fullmatch(r"0\d+", digits)) and not unit.startswith("m")
+        may_be_count = is_bare and not (is_needed or (match["minus"] and match["joint"]))
+        unit = "mV" if unit.startswith("m") or may_be_millivolts else "V"
+        taken = f"{match[0]!r} in the {origin} was taken as {found.number(key):g} V"
+        if not is_needed and (may_be_hyphen or may_be_count or may_be_millivolts):
+            lead = match["key"] + match["joint"] + "-" * (may_be_hyphen and key[1] == "d")
+            doubt = (
                 f"{match[0]!r} in the {origin} is unclear; if that is its value in {unit}, give "
                 f"--names '{lead}{{{key}:{unit}}}'"
             )
-        else:
-            values[key] = -size if match["minus"] not in ("", "+") else size
-    return Metadata.of(origin, values, doubts)
+            found = Metadata(doubts={pin_of(key): doubt})
+        elif may_be_hyphen:
+            pattern = f"{match['key']}{'-' * is_negative}{{{key}:{unit}}}"
+            found = found.remarking(key, f"{taken}; for the other sign, give --names '{pattern}'")
+        elif may_be_millivolts:
+            pattern = f"{match['key']}{match['joint']}{{{key}:mV}}"
+            found = found.remarking(key, f"{taken}; if it is in mV, give --names '{pattern}'")
+        elif may_lack_point or (
+            digits.isdigit() and not match["unit"] and _MORE_DIGITS.match(name, match.end())
+        ):
+            remark = f"{taken}; if it has a point, write that as in 0p8V, or give {pin_of(key)} in a project"
+            found = found.remarking(key, remark)
+        metadata = found.over(metadata)
+    return metadata
+
+
+def pin_of(key: str) -> str:
+    """``vg`` for each of ``vg``, ``vgs`` and ``vsg``."""
+    return "v" + (key[1:].strip("s") or "s")
+
+
+def _key(bias: re.Match[str]) -> str:
+    key = bias["key"].lower()
+    return "vb" if key in ("vsub", "vwell", "vbb", "vbg") else key[:2] if len(key) > 3 else key
+
+
+def _may_be_hyphen(bias: re.Match[str]) -> bool:
+    return bias["minus"] == "-" and not bias["joint"] and bias.string[: bias.start()].endswith("-")
 
 
 def path_biases(file: Path) -> Metadata:
     """The held voltages in the name of a file, or else clearly in those of the nearest folders."""
     metadata = bias_metadata(name_of(file), FILE_NAME)
     for folder in file.absolute().parents[:_BIAS_FOLDERS]:
-        metadata = metadata.over(Metadata.of(FOLDER_NAME, bias_metadata(folder.name, FOLDER_NAME).values))
+        metadata = metadata.over(replace(bias_metadata(folder.name, FOLDER_NAME), doubts={}))
     return metadata
+
+
+def distant_temperature(folder: str) -> Metadata:
+    """The temperature in the name of a folder that is too far above the data for a doubt to stop a run."""
+    return replace(_temperature(folder, FOLDER_NAME), doubts={})
 
 
 def _number(digits: str) -> float:
@@ -152,13 +204,14 @@ def _size(name: str, origin: str) -> Metadata:
         return _product(product, origin)
     # Without units, "w3_l2" may be a wafer and a lot, and "len_150_wid_420" nanometres.
     # "w10_l0.18" and "len_2_wid_5" can only be micrometres.
-    in_microns = len(matches) == 2 and (
-        (
-            any(not m[1].isdigit() for m in matches)
-            and (bool(matches[1][2]) or _number(matches[1][1]) <= _LARGEST_BARE_MICRONS)
+    is_long = len(matches) == 2 and not matches[1][2] and _number(matches[1][1]) > _LARGEST_BARE_MICRONS
+    has_point = any(not m[1].isdigit() for m in matches)
+    if is_long:  # "W1.8_L180" is in nanometres, but "W500.0_L200.0" need not be.
+        in_microns = has_point and _metres(matches[1][1], None) < _LONGEST_BARE_SQUARES * _metres(
+            matches[0][1], matches[0][2]
         )
-        or (all(_SPELT_OUT.match(m[0]) for m in matches) and _number(matches[1][1]) <= _LARGEST_BARE_MICRONS)
-    )
+    else:
+        in_microns = len(matches) == 2 and (has_point or all(_SPELT_OUT.match(m[0]) for m in matches))
     values: dict[str, float | None] = {}
     doubts = {}
     for key, match in found.items():
@@ -180,6 +233,9 @@ def _size(name: str, origin: str) -> Metadata:
                 f"{match[0]!r} in the {origin} was taken as {size}; if it is not, give {key} in a project"
             )
             metadata = metadata.remarking(key, remark)
+    if in_microns and is_long:
+        remark = f"{matches[1][0]!r} in the {origin} was taken as µm; if it is in nm, give --names"
+        return metadata.remarking("l", f"{remark} '{name[matches[1].start() : matches[1].start(1)]}{{l:nm}}'")
     if in_microns and all(m[1].isdigit() for m in matches) and not all(m[2] for m in matches):
         return metadata.remarking("l", f"sizes without a unit in the {origin} were taken as µm")
     return metadata
@@ -200,10 +256,19 @@ def _with_unit_first(pattern: re.Pattern[str], name: str) -> re.Match[str] | Non
 
 
 def _temperature(name: str, origin: str) -> Metadata:
-    found = set()
+    name = _DECIMAL_COMMA.sub(r"\1.", name)
+    found, remark = set(), ""
     for match in _TEMPERATURE.finditer(name):
         value, before = _number(match["value"]), name[: match.start("value")]
         marked = match["named"] or match["degree"]
+        if whole := _whole_part(match):
+            text, other = f"{whole}_{match[0]}", f"{whole}.{match[0]}"
+            if text in _BOILING_POINTS:
+                return Metadata(doubts={"temp": f"{text!r} in the {origin} may be {other} or {match[0]}"})
+            remark = (
+                f"the temperature in the {origin} was taken as {match[0]}; if it is {other}, "
+                f"write {whole}p{match[0]}, or give temp in a project"
+            )
         if match["scale"] == "mK":
             found.add(value / 1e3)
         elif match["scale"][0] in "kK":
@@ -214,13 +279,27 @@ def _temperature(name: str, origin: str) -> Metadata:
             found.add(ZERO_CELSIUS - value)
         elif _HYPHENATED.search(before) and 0 < value <= _COLDEST_CHUCK and not _is_usual(value):
             doubt = (
-                f"'-{match[0]}' in the {origin} may be above or below zero; write _{match[0]} or _m{match[0]}"
+                f"'-{match[0]}' in the {origin} may be above or below zero "
+                f"(write _{match[0]} or _m{match[0]})"
             )
             return Metadata(doubts={"temp": doubt})
         elif marked or value == 0 or value >= 10:  # "8C" is more often a die.
             found.add(ZERO_CELSIUS + value)
     # Two temperatures, as in "85K-295K", are a range.
-    return Metadata.of(origin, {"temp": found.pop() if len(found) == 1 else None})
+    metadata = Metadata.of(origin, {"temp": found.pop() if len(found) == 1 else None})
+    return metadata.remarking("temp", remark) if remark and metadata.values else metadata
+
+
+def _whole_part(temperature: re.Match[str]) -> str:
+    """The number before a temperature, if that may be just its decimals: the 4 of ``run4_2K``."""
+    digits = temperature["value"]
+    before = _NUMBER_BEFORE.search(temperature.string[: temperature.start("value")])
+    if not before or not digits.isdigit():
+        return ""
+    # "die3_77K" and "run12_25C" are common, but 295.15 K and 27.00 °C are written so too.
+    is_kelvin = temperature["scale"] == "K" and int(before["whole"]) >= _NITROGEN and not before["word"]
+    is_decimal = len(digits) == 1 or digits[0] == "0" or (is_kelvin and digits == "15")
+    return before["whole"] if is_decimal else ""
 
 
 def _is_usual(celsius: float) -> bool:

@@ -56,7 +56,17 @@ def conversion(written: str, unit: str) -> tuple[int, float] | None:
         return (0, _SCALES[word]) if word in _SCALES else None
     if unit in ("", "%"):
         return (0, 0.0) if word in ("", "-", "1", "x", unit) else None
+    if unit == "angle":  # The reader of the column tells degrees from radians.
+        return (0, 0.0) if re.fullmatch("|angle|deg(?:rees?)?|rad(?:ians?)?", word) else None
     word = re.sub("microns?", "um", word)
+    if unit == "F/m2":
+        parts = re.fullmatch(r"(.*f)(?:/(.+)|[*·]?(.?m)\^?-2)", word)
+        top, area = (
+            (conversion(parts[1], "F"), conversion(parts[2] or f"{parts[3]}2", "m2"))
+            if parts
+            else (None, None)
+        )
+        return (top[0] - area[0], 0.0) if top and area else None
     if unit == "m2":
         side = re.fullmatch(r"(.*m)(?:\^?2|²)", word)
         scale = side and ((-2, 0.0) if side[1] == "cm" else conversion(side[1], "m"))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from modelgen.arrays import Floats, Mask
+from modelgen.arrays import Floats, Indices, Mask
 
 _LEAST_FLICKER, _RELATIVE_FLICKER = 4e-3, 0.01
 
@@ -18,15 +18,21 @@ def flicker(bias: Floats) -> Floats:
     steps = np.diff(bias, axis=0)
     if len(steps) < 3:
         return np.zeros(bias.shape[1])
-    swept = np.abs(steps).argmax(axis=1)
+    swept, within = within_sweeps(steps)
     stride = steps[np.arange(len(steps)), swept]
-    goes_on = (swept[1:] == swept[:-1]) & (stride[1:] * stride[:-1] > 0)
-    within = np.r_[False, goes_on] & np.r_[goes_on, False]
     most = np.maximum(_LEAST_FLICKER, _RELATIVE_FLICKER * np.abs(bias).max(axis=0))
     changes = np.abs(steps[within])
     is_small = (changes <= most) & (changes <= 0.25 * np.abs(stride[within, None]))
     largest: Floats = np.where(is_small, changes, 0).max(axis=0, initial=0)
     return largest
+
+
+def within_sweeps(steps: Floats) -> tuple[Indices, Mask]:
+    """For each step of the voltages, the one that moves most; and whether it does so before and after too."""
+    swept = np.abs(steps).argmax(axis=1)
+    stride = steps[np.arange(len(steps)), swept]
+    goes_on = (swept[1:] == swept[:-1]) & (stride[1:] * stride[:-1] > 0)
+    return swept, np.r_[False, goes_on] & np.r_[goes_on, False]
 
 
 def follows(swept: Floats, other: Floats) -> bool:

@@ -9,6 +9,7 @@ from modelgen.data.devices import Polarity
 from modelgen.data.metadata import FOLDER_NAME, PROJECT
 from modelgen.metrics.conditions import SAME_BIAS, ZERO_BIAS
 from modelgen.readers.records import Record
+from modelgen.readers.type_labels import LIKELY_P, PERHAPS_P
 
 CONDUCTING = 1e-7
 """In A for W/L = 1. Below it, a current may be leakage, which says nothing of the channel."""
@@ -66,6 +67,14 @@ def fold(record: Record, squares: float) -> Folded:
         )
         raise record.error(cause)
     magnitudes = drain > 0 and stated is Polarity.P
+    if drain > 0 and stated is None:
+        if label := record.metadata.text(LIKELY_P):
+            magnitudes = True
+            notices.append(
+                f'{label} was taken to mean PMOS; if it does not, give polarity = "nmos" in a project'
+            )
+        elif label := record.metadata.text(PERHAPS_P):
+            notices.append(f'read as an NMOS; if {label} means PMOS, give polarity = "pmos" in a project')
     polarity = Polarity.P if drain < 0 or magnitudes else Polarity.N
     notices += ["a PMOS with positive voltages was read as magnitudes"] * magnitudes
     if gate < 0 and values["vg"].min() > -ZERO_BIAS and "vs" not in record.metadata.values:

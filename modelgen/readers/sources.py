@@ -11,7 +11,7 @@ from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, PATTERN, PROJECT, Met
 from modelgen.errors import InputError
 from modelgen.readers import limits
 from modelgen.readers.given import Given
-from modelgen.readers.names import name_metadata, name_of, site_in
+from modelgen.readers.names import distant_temperature, name_metadata, name_of, site_in
 from modelgen.readers.patterns import NamePattern, parse_pattern
 from modelgen.readers.project import Entry, FitSettings, TypeSettings, read_project
 from modelgen.readers.type_labels import flavour_in
@@ -38,6 +38,8 @@ class Source:
     """Of ``--names`` or the project. Where several give a value, the first counts."""
     defaults: Metadata = field(default_factory=Metadata)
     """What the options say of files that do not say it themselves."""
+    elsewhere: Mapping[str, Metadata] = field(default_factory=dict)
+    """By sheet: what the file states away from its data, in a sheet of settings or a loose comment."""
     sheet: str = ""
     """The part of the file that is being read. Patterns see its name after the file's."""
     columns: Mapping[str, str | int] = field(default_factory=dict)
@@ -70,8 +72,9 @@ class Source:
         return self.stated.over(self.matched or Metadata())
 
     def metadata(self, own: Metadata | None = None) -> Metadata:
-        """What the user says, then the file's ``own`` metadata, then that of its names, then the options."""
-        return self.said.over(own or Metadata()).over(self.named).over(self.defaults)
+        """What the user says, then the file's ``own`` metadata, its names, the rest of it, the options."""
+        rest = self.elsewhere.get(self.sheet, Metadata())
+        return self.said.over(own or Metadata()).over(self.named).over(rest).over(self.defaults)
 
 
 def find_sources(paths: Iterable[Path], given: Given | None = None) -> list[Source]:
@@ -209,8 +212,7 @@ def _named(file: Path, root: Path) -> Metadata:
         if depth >= _NEAR_FOLDERS and not folder.is_relative_to(top) and folder != top.parent:
             # A part of a cool-down's folder, given alone, was still measured cold.
             if len(top.parts) - len(folder.parts) <= _NEAR_FOLDERS:
-                temp = name_metadata(folder.name, FOLDER_NAME).number("temp")
-                metadata = metadata.over(Metadata.of(FOLDER_NAME, {"temp": temp}))
+                metadata = metadata.over(distant_temperature(folder.name))
             continue
         metadata = metadata.over(name_metadata(folder.name, FOLDER_NAME))
         names.append(folder.name)

@@ -9,7 +9,11 @@ from modelgen.data.metadata import Metadata, polarity_of
 
 _THRESHOLDS = "[ues]?lvt|u?hvt|[srmnz]vt|native"
 _OXIDES = "hv|lv"
-_CHANNEL = r"([np])-?(?:mos(?:fet)?|fet|ch(?:annel)?)"
+# Apart from its letter, "ch" may be a meter's channel: "P_ch1", "n_ch = 2".
+_CHANNEL = (
+    r"([np])(?:-?(?:mos(?:fet|t)?|fet|tft|ch(?:an(?:nel)?)?)"
+    r"|[_ ](?:mos(?:fet)?|fet|ch(?:an(?:nel)?)?(?!\d| ?[=:])))"
+)
 _GLUED = f"(?:{_THRESHOLDS}|{_OXIDES}|mv)?"
 POLARITY_WORD = re.compile(
     rf"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[NP]MOS)))({_GLUED}){_CHANNEL}({_GLUED})(?![a-z])", re.I
@@ -27,7 +31,40 @@ _WORD_CLASSES = (
     ),
     re.compile(rf" ({_THRESHOLDS})(?= )"),
 )
+_LETTER = re.compile(r"(?<![^\W_])(?P<letter>[np])(?P<type>[-_ ]?type)?(?![^\W_]|[+.]\d|\+)", re.I)
+_OF_SOMETHING_ELSE = re.compile(
+    r"(?<![a-z])(?:sub(?:s|strate)?|si|silicon|wafer|well|epi|bulk|body|poly|dop(?:ed|ing|ant))(?![a-z])",
+    re.I,
+)
+_PLACE = re.compile(
+    r"(?<![a-z])(?:die|chip|site|row|col(?:umn)?|lot|pad|pin|rev|sample|module)[-_ :=]*$", re.I
+)
+_INSTANCE = re.compile(r"(?<![^\W_])(?:M?P|PM)\d{1,2}(?![^\W_])")
 _SUBCIRCUIT = re.compile(r"[np]fet_([a-z]{2,})")
+
+
+LIKELY_P, PERHAPS_P = "likely pmos", "perhaps pmos"
+"""The names of values that quote a label such as ``p-type``, and one such as ``P1``. They count only
+where nothing else gives the polarity, and the voltages are positive."""
+
+
+def letter_hints(text: str, origin: str) -> Metadata:
+    """From a name or a label that has just the polarity's letter: ``P``, ``p-type``, ``MP1``."""
+    found = []
+    for match in _LETTER.finditer(text):
+        before, after = (
+            re.findall(r"[^\W_]+", part) for part in (text[: match.start()], text[match.end() :])
+        )
+        if not _OF_SOMETHING_ELSE.search(" ".join([*before[-1:], *after[:1]])):
+            found.append(match)
+    likely = [match for match in found if match["type"] or not _PLACE.search(text[: match.start()])]
+    if {match["letter"].lower() for match in likely} == {"p"}:
+        return Metadata.of(origin, {LIKELY_P: f"{likely[0][0]!r} in the {origin}"})
+    other = next((match for match in found if match["letter"] in "pP"), None) or _INSTANCE.search(text)
+    if other:
+        return Metadata.of(origin, {PERHAPS_P: f"{other[0]!r} in the {origin}"})
+    # An N overrules the P of a block above it, or of a folder.
+    return Metadata.of(origin, dict.fromkeys((LIKELY_P, PERHAPS_P), "" if likely else None))
 
 
 def parse_type(label: str) -> tuple[Polarity | None, str]:
@@ -47,7 +84,8 @@ def mentioned_type(text: str, origin: str) -> Metadata:
     """From a cell or a header's value that may name a type, or may be anything else, such as a site."""
     exact = _SUBCIRCUIT.fullmatch(text.strip().lower())
     flavour = exact[1] if exact and not re.match("id|iv|cv|rf", exact[1]) else flavour_in([text])
-    return Metadata.of(origin, {"polarity": _polarity(text), "flavour": flavour or None})
+    metadata = Metadata.of(origin, {"polarity": _polarity(text), "flavour": flavour or None})
+    return metadata if metadata.polarity else metadata.over(letter_hints(text, origin))
 
 
 def type_metadata(text: str, origin: str) -> Metadata:

@@ -15,6 +15,7 @@ SPELLINGS = [
     "Vb\t-1",
     "V_{BS} = –1 V",
     "Vb = - 1",
+    "# Note: Vb = -1 V",
     "# {'Vb': -1, 'n': 1}",
 ]
 
@@ -159,12 +160,6 @@ def test_the_bias_of_a_touchstone_file(tmp_path, name, comment):
     text = f"! {comment}\n# GHz S RI R (50+0j)\n1 0.9 -0.1 -1.8 0.2 0 0.02 0.9 -0.05\n"
     (found,) = read(write(tmp_path, f"nmos_{NAME}{name}.s2p", text)).two_ports
     assert (found.label, found.bias.tolist()) == ("NMOS 10/1 27 °C", [[1, 0.8, 0]])
-
-
-@pytest.mark.parametrize("name", ["_Vg800_Vd1000", "_Vg08_Vd1", "-Vg-0.8V-Vd-1V"])
-def test_an_unclear_bias_of_a_touchstone_file_is_not_guessed(tmp_path, name):
-    data = read(write(tmp_path, f"nmos_{NAME}{name}.s2p", "# GHz S RI\n1 0.9 -0.1 -1.8 0.2 0 0.02 0.9 0\n"))
-    assert "gives no gate and drain voltage" in data.excluded[0].reason
 
 
 def test_a_row_of_totals_is_no_ring(tmp_path):

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +11,12 @@ from modelgen.constants import ZERO_CELSIUS
 from modelgen.data.metadata import HEADER, SIZES, Metadata
 from modelgen.data.units import parse_number
 from modelgen.errors import InputError
+from modelgen.readers.iv_columns import USUAL_NAMES
 from modelgen.readers.mdm.syntax import Block, Mdm
 from modelgen.readers.quantities import quantity
+from modelgen.readers.tables.headings import match_heading
+from modelgen.readers.tables.sheets import Row
+from modelgen.readers.tables.statements import agreed, stated_metadata
 from modelgen.readers.type_labels import header_type
 
 _ALSO = {"w": ("WIDTH", "WG"), "l": ("LENGTH", "LG"), "nf": ("FINGERS",), "m": ("MULT",)}
@@ -25,6 +29,9 @@ _LARGEST_BARE_LENGTH = {"w": 0.1, "l": 0.01}
 _ROOM_IN_KELVIN = 273.0
 """A bare temperature from here up is more often a room's in kelvin than an oven's in °C."""
 _MOST_NAMED = 40
+_STATED = re.compile(r"\b([A-Za-z]\w*) ?= ?[-+.]?\d")
+_VOLTAGE = re.compile("V(?:[GDB]S?|S[GDB]?|SUB|BULK|BODY)")
+COMMENTS = "comments"
 
 
 def header_metadata(mdm: Mdm) -> Metadata:
@@ -47,6 +54,18 @@ def header_metadata(mdm: Mdm) -> Metadata:
         Metadata.of(HEADER, values, doubts), mdm.values.get(keys.get("temp", ""), "")
     )
     return metadata.over(header_type(mdm.values, HEADER))
+
+
+def header_comments(mdm: Mdm) -> Metadata:
+    """What the header's comments state. Among its values, a voltage and the COMMENT count as such."""
+    voltages = [f"{key} = {text}" for key, text in mdm.values.items() if _VOLTAGE.fullmatch(key)]
+    return commented([*mdm.comments, mdm.values.get("COMMENT", ""), *voltages])
+
+
+def commented(comments: Sequence[str]) -> Metadata:
+    """The biases, sizes and temperature that comments such as ``! Vb = -1 V`` agree on."""
+    rows = (Row(0, [text.strip()]) for text in comments if re.search(r"\d", text))
+    return agreed([stated_metadata(row, None, USUAL_NAMES) for row in rows], COMMENTS)[0]
 
 
 def with_kelvin_doubt(metadata: Metadata, text: str) -> Metadata:
@@ -76,10 +95,11 @@ def device_parts(mdm: Mdm) -> list[Mdm]:
     return parts
 
 
-def unused_notices(mdm: Mdm, used: Collection[str]) -> list[str]:
+def unused_notices(mdm: Mdm, used: Collection[str], taken: Collection[str] = ()) -> list[str]:
     """Name the columns and variables that are not among ``used``, and the header's values that were not read.
 
-    Values that are empty or zero, as a template leaves them, state nothing.
+    Values that are empty or zero, as a template leaves them, state nothing. ``taken`` are the quantities
+    that came from comments.
     """
     read = header_metadata(mdm).values
     keys = {key for name, key in _used_keys(mdm.values).items() if name in read}
@@ -87,11 +107,17 @@ def unused_notices(mdm: Mdm, used: Collection[str]) -> list[str]:
     columns = {name: None for block in mdm.blocks for name in block.columns}
     stated = {n: None for b in mdm.blocks for n in (*b.texts, *b.fixed) if b.fixed.get(n) != 0}
     values = [key for key, text in mdm.values.items() if not re.fullmatch(r"[-+0., ]*", text)]
+    comments = " ".join([*mdm.comments, *(text for block in mdm.blocks for text in block.comments)])
+    keys |= {key for key in values if _quantity(key) in taken}
     kinds = {
         "column": [name for name in columns if name not in used],
         "variable": [name for name in stated if name not in used],
         "header value": [key for key in values if key not in (*keys, *_PROSE)],
-        "commented value": list(dict.fromkeys(mdm.commented)),
+        "commented value": [
+            name
+            for name in dict.fromkeys(_STATED.findall(comments))
+            if name.upper() != "VERSION" and _quantity(name) not in taken
+        ],
     }
     return [
         f"the {kind}{'s' * (len(names) > 1)} {', '.join(name[:30] for name in names[:_MOST_NAMED])}"
@@ -99,6 +125,11 @@ def unused_notices(mdm: Mdm, used: Collection[str]) -> list[str]:
         for kind, names in kinds.items()
         if names
     ]
+
+
+def _quantity(name: str) -> str:
+    heading = match_heading(name, USUAL_NAMES)
+    return heading.column.name if heading else ""
 
 
 def _used_keys(values: Mapping[str, str]) -> dict[str, str]:

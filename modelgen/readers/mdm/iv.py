@@ -2,20 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from modelgen.arrays import Floats
 from modelgen.data.devices import FIXTURE
-from modelgen.data.metadata import HEADER, Metadata
+from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, HEADER, Metadata
 from modelgen.data.units import parse_number
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import from_source, iv_names
-from modelgen.readers.mdm.header import device_parts, header_metadata, unused_notices
+from modelgen.readers.mdm.header import (
+    COMMENTS,
+    commented,
+    device_parts,
+    header_comments,
+    header_metadata,
+    unused_notices,
+)
 from modelgen.readers.mdm.sweeps import count
 from modelgen.readers.mdm.syntax import Block, Mdm
 from modelgen.readers.mdm.terminals import Span, connected, current_names, potentials, voltage_spans
-from modelgen.readers.names import path_biases
+from modelgen.readers.names import path_biases, pin_of
 from modelgen.readers.quantities import conversion
 from modelgen.readers.records import NoMeasurementError, NoVoltageError, Record
 from modelgen.readers.sources import Source
@@ -23,6 +31,8 @@ from modelgen.readers.tables.table import plain_name
 
 _OVERFLOW = 1e4
 """In A. Instruments write a huge number for a reading that is out of range."""
+
+_Values = tuple[tuple[str, float], ...]
 
 
 def mdm_records(mdm: Mdm, source: Source) -> list[Record]:
@@ -48,23 +58,34 @@ def _records(mdm: Mdm, source: Source) -> list[Record]:
     currents = {name: v for name, v in currents.items() if name == "id" or _is_sound(mdm, v)}
     spans = connected(voltage_spans(mdm, variables, names))
     used = {*spans, *currents.values()}
-    groups: dict[tuple[tuple[str, float], ...], list[Block]] = defaultdict(list)
+    forced = {f"v{pin}" for span in spans.values() for pin in span}
+    groups: dict[tuple[_Values, _Values], list[Block]] = defaultdict(list)
+    biases: dict[str, float] = {}
     for block in mdm.blocks:
         conditions = {n: v for n, v in block.fixed.items() if n not in used and _is_condition(mdm, n, names)}
-        groups[tuple(conditions.items())].append(block)
+        # As in a table, a comment holds for the blocks below it.
+        own = commented(block.comments).values.items()
+        biases |= {n: float(v) for n, v in own if n[0] == "v" and pin_of(n) not in forced}
+        groups[tuple(conditions.items()), tuple(biases.items())].append(block)
+    # A comment on a terminal that has an input may be stale.
+    loose = header_comments(mdm).only(lambda name: name[0] != "v" or pin_of(name) not in forced)
+    source = replace(source, elsewhere={"": loose})
     drain = next((mdm.inputs[v] for v, span in spans.items() if span[0] == "d" and v in mdm.inputs), [])
     header = header_metadata(mdm).over(Metadata.of(HEADER, {"compliance": _compliance(drain)}))
-    notices = unused_notices(mdm, used | {v for v, name in names.items() if name in FIXTURE})
-    if (
-        not any("b" in span for span in spans.values())
-        and not {"vb", "vbs", "vsb"} & source.said.values.keys()
-    ):
-        named = path_biases(mdm.path).only(lambda name: name in ("vb", "vbs", "vsb"))
-        header = header.over(named)
-        notices += [f"{n} = {v:g} V was taken from the {named.origin[n]}" for n, v in named.values.items()]
-    records = []
-    for stated, blocks in groups.items():
-        metadata = source.metadata(_conditions(dict(stated), names).over(header))
+    if "vb" not in forced and not {"vb", "vbs", "vsb"} & source.said.values.keys():
+        header = header.over(path_biases(mdm.path).only(lambda name: name in ("vb", "vbs", "vsb")))
+    used_here = used | {v for v, name in names.items() if name in FIXTURE}
+    records: list[Record] = []
+    for (stated, own_biases), blocks in groups.items():
+        above = Metadata.of(COMMENTS, dict(own_biases))
+        metadata = source.metadata(_conditions(dict(stated), names).over(above).over(header))
+        taken = [name for name, origin in metadata.origin.items() if origin == COMMENTS]
+        notices = unused_notices(mdm, used_here, [*taken, *biases]) if not records else []
+        notices += [
+            f"{name} = {metadata.number(name):g} V was taken from the {origin}"
+            for name, origin in metadata.origin.items()
+            if name[0] == "v" and origin in (COMMENTS, FILE_NAME, FOLDER_NAME)
+        ]
         columns = {v: _column(mdm, blocks, v) * _scale(source, names.get(v, "")) for v in sorted(used)}
         values, source_known = _voltages(mdm, spans, columns, metadata)
         values |= {name: columns[variable] for name, variable in currents.items()}

@@ -18,11 +18,10 @@ from modelgen.readers.text import read_text
 
 _KEYWORD = re.compile(r"\n[ \t]*+((?i:BEGIN_DB|END_DB))[ \t]*(?:!.*)?$", re.M)
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS", "BEGIN_HEADER", "END_HEADER")
-_STATED = re.compile(r"\b([A-Za-z]\w*) ?= ?[-+.]?\d")
 GROUND = "ground"
 _NODES = {"gate": "G", "drain": "D", "source": "S", "gnd": "GROUND", "0": "GROUND"}
 _NODES |= dict.fromkeys(("bulk", "body", "sub", "substrate", "well"), "B")
-_MOST_INPUTS = 200
+_MOST_INPUTS = _MOST_COMMENTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Block:
     """Variables that are no plain number."""
     faults: dict[str, tuple[str, int]] = field(default_factory=dict)
     """What is wrong with a column or a variable, and where. It matters only if that one is needed."""
+    comments: tuple[str, ...] = ()
+    """Those in the block, and those between it and the block or the header before it."""
 
     def values(self, name: str, path: Path) -> Floats:
         """A column, or a variable once for each row."""
@@ -69,8 +70,8 @@ class Mdm:
     user_inputs: dict[str, list[str]] = field(default_factory=dict)
     part: str = ""
     """What tells these blocks from the file's others, if it holds several devices."""
-    commented: list[str] = field(default_factory=list)
-    """The names that the header's comments give a number."""
+    comments: list[str] = field(default_factory=list)
+    """Those of the header; and of the file's end, if its blocks have none."""
 
 
 def read_mdm(path: Path) -> Mdm:
@@ -81,6 +82,9 @@ def read_mdm(path: Path) -> Mdm:
     header, *parts = _KEYWORD.split(text)
     mdm = Mdm(path, {}, {}, {}, [])
     _read_header(mdm, header)
+    own, *rest = re.split("(?i)END_HEADER", header, maxsplit=1)
+    mdm.comments.extend(_comments(own))
+    before = "".join(rest)
     line, inside = header.count("\n") + 1, False
     for keyword, body in zip(parts[::2], parts[1::2], strict=True):
         line += 1
@@ -88,14 +92,17 @@ def read_mdm(path: Path) -> Mdm:
             raise InputError("BEGIN_DB and END_DB do not pair up; the file is damaged", path, line)
         inside = not inside
         if inside and len(mdm.blocks) < len(parts) // 4:
-            mdm.blocks.append(_completed(_block(path, body, line), mdm))
+            block = _completed(_block(path, body, line), mdm)
+            mdm.blocks.append(replace(block, comments=(*_comments(before), *_comments(body))))
         elif not inside and (stray := next(_words(body, line), None)):
             raise InputError("text outside a block; the file is truncated or damaged", path, stray[0])
-        line += body.count("\n")
+        line, before = line + body.count("\n"), body
     if not parts and not re.search("^ *(! *VERSION|BEGIN_HEADER)", header, re.M | re.I):
         raise InputError("is truncated, or is not an MDM file: it has no BEGIN_HEADER", path)
     if inside or not mdm.blocks:
         raise InputError("the file is truncated: its data do not end with END_DB", path, line)
+    if not any(block.comments for block in mdm.blocks):
+        mdm.comments.extend(_comments(before))
     return mdm
 
 
@@ -122,9 +129,11 @@ def _words(text: str, first: int) -> Iterator[tuple[int, list[str]]]:
             yield number, words
 
 
+def _comments(text: str) -> list[str]:
+    return re.findall(r"^[ \t]*!(.{0,500})", text, re.M)[:_MOST_COMMENTS] if "!" in text else []
+
+
 def _read_header(mdm: Mdm, text: str) -> None:
-    comments = " ".join(re.findall(r"^[ \t]*!(.{0,500})", text, re.M))
-    mdm.commented.extend(name for name in _STATED.findall(comments) if name.upper() != "VERSION")
     section = ""
     for _, (name, *rest) in _words(text, 1):
         if name.upper() in _SECTIONS:

@@ -18,7 +18,7 @@ from modelgen.data.networks import Networks
 from modelgen.errors import InputError
 from modelgen.readers.mdm.header import header_metadata, with_kelvin_doubt
 from modelgen.readers.mdm.syntax import Mdm
-from modelgen.readers.names import bias_metadata
+from modelgen.readers.names import bias_metadata, pin_of
 from modelgen.readers.networks.touchstone import is_touchstone
 from modelgen.readers.quantities import quantity, unit_of
 from modelgen.readers.type_labels import header_type
@@ -47,6 +47,9 @@ _ALIASES = {
     "temp": ("K", "TEMP", "T", "TEMPERATURE"),
 }
 """The unit and the spellings of each quantity in a comment."""
+_BIASES = {alias.lower() for name in ("vg", "vd", "vb", "vs") for alias in _ALIASES[name][1:]} - {"vsub"}
+_GATE_VOLTS_A_METRE, _GATE_VOLTS, _DRAIN_VOLTS = 1e7, (5.0, 49.0), 250.0
+"""The most that a bare number in a name can be in volts: on a gate, by its length, and on a drain."""
 _BOOKKEEPING = ("DATE", "TIME", "VERSION", "TYPE")
 _LEAST_MICRONS = 5e-3
 """A bare size above this is in µm, and below it in metres."""
@@ -64,21 +67,26 @@ class NetworkMetadata:
     id: Floats
     site: str
     flavour: str
+    notices: tuple[str, ...] = ()
+    """Of biases in the file's name that may be meant otherwise."""
 
 
 def file_role(path: Path, data: Dataset) -> str:
     """ "device" or a key of ``ROLES``, from the project or else the name."""
-    return data.network_metadata.get(path, Metadata()).over(_named(path.stem)).text("role") or "device"
+    return data.network_metadata.get(path, Metadata()).text("role") or _named_role(path.stem)
 
 
 def network_metadata(networks: Networks, data: Dataset) -> NetworkMetadata:
     """Join what ``load`` found about a file with what its comments and its name say."""
     path, loaded = networks.file, data.network_metadata.get(networks.file, Metadata())
     project = loaded.only(lambda name: loaded.origin[name] in (PROJECT, PATTERN))
-    metadata = project.over(_commented(networks)).over(loaded).over(_named(path.stem))
+    metadata = project.over(_commented(networks)).over(loaded)
+    stated = {pin_of(name) for name in (*metadata.values, *networks.variables) if name in _BIASES}
+    named, notices = _named_biases(path.stem, stated, metadata.number("l"))
+    metadata = metadata.over(named)
     columns = {name: _column(networks, metadata, name) for name in ("vd", "vg", "vb", "vs", "id")}
     source = np.nan_to_num(columns["vs"])
-    body = np.where(np.isnan(columns["vb"]), source, columns["vb"])
+    body = np.where(np.isnan(columns["vb"]) & ("vb" not in named.values), source, columns["vb"])
     return NetworkMetadata(
         metadata.polarity,
         metadata.geometry(path) if {"w", "l"} <= metadata.values.keys() else None,
@@ -87,6 +95,7 @@ def network_metadata(networks: Networks, data: Dataset) -> NetworkMetadata:
         columns["id"],
         metadata.text("site"),
         metadata.text("flavour"),
+        notices,
     )
 
 
@@ -141,13 +150,29 @@ def _number(text: str, unit: str) -> float:
     return value / 1e6 if unit == "m" and value > _LEAST_MICRONS else value
 
 
-def _named(stem: str) -> Metadata:
-    """The role and the bias in a name such as ``dummy_open`` or ``Vgs_-10mV_Vds_0p5V``."""
-    biases = bias_metadata(stem, FILE_NAME, whole_volts=True).values
-    values: dict[str, float | str | None] = {key[:2]: v for key, v in biases.items() if key[1] != "s"}
+def _named_biases(stem: str, stated: set[str], length: float | None) -> tuple[Metadata, tuple[str, ...]]:
+    """The biases in a name such as ``Vgs_-10mV_Vds_0p5V``, of the pins that are not ``stated``; and notices.
+
+    One that is unclear, and that no such transistor would stand if it were in volts, is NaN.
+    """
+    found = bias_metadata(stem, FILE_NAME, is_needed=True).only(lambda key: pin_of(key) not in stated)
+    remarks = {key: remark for key, _, remark in found.remarks}
+    gate = float(np.clip(_GATE_VOLTS_A_METRE * (length or np.inf), *_GATE_VOLTS))
+    values = {}
+    for key in found.values:
+        volts, pin = float(found.values[key]), pin_of(key)
+        is_bare = volts.is_integer() and not re.search(rf"{abs(volts):g} ?v(?![gdb])", stem, re.I)
+        if key in remarks and abs(volts) > (_DRAIN_VOLTS if pin == "vd" else gate) and is_bare:
+            volts, remarks[key] = np.nan, remarks[key].replace("was taken as", "is not credible as")
+        source = (found.number("vs") or 0.0) if key != pin else 0.0
+        values[pin] = source + (-volts if key in ("vsg", "vsd", "vsb") else volts)
+    return Metadata.of(FILE_NAME, values), tuple(remarks.values())
+
+
+def _named_role(stem: str) -> str:
+    """The role in a name such as ``dummy_open``."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", stem).lower()
     roles = [role for role, word in ROLES.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", words)]
     # "open_short" names the method that a device's file has been through, not a dummy.
-    if roles and not {"open", "short"} <= set(roles) and "deemb" not in words:
-        values["role"] = roles[0]
-    return Metadata.of(FILE_NAME, values)
+    is_dummy = roles and not {"open", "short"} <= set(roles) and "deemb" not in words
+    return roles[0] if is_dummy else "device"

@@ -128,7 +128,7 @@ def _reading_notices(files: Sequence[NetworkFile]) -> list[str]:
     """Each once, with the first of the files that it holds for."""
     names: dict[str, dict[str, None]] = defaultdict(dict)
     for file in files:
-        for notice in (*file.networks.notices, *unused_statements(file.networks)):
+        for notice in (*file.networks.notices, *file.metadata.notices, *unused_statements(file.networks)):
             names[notice][file.path.name] = None
     return [
         f"{next(iter(own))}{f' and {len(own) - 1} more' * (len(own) > 1)}: {notice}"

@@ -11,6 +11,7 @@ from modelgen.readers.tables.headings import Column, match_heading
 from modelgen.readers.tables.sheets import Row, Sheet
 
 _EASYEXPERT_KEYS = ("setuptitle", "primitivetest", "applicationtest", "testparameter", "dataname")
+_KEITHLEY_KEYS = ("test name", "device terminal", "forcing function")
 _CONSTANT = ("common", "voltage bias")
 
 
@@ -20,7 +21,7 @@ def plain_sheets(sheets: Sequence[Sheet], names: Mapping[str, Column]) -> list[S
         records = _easyexpert_records(sheets[0])
         return [_easyexpert(record, names) for record in records]
     settings = next((sheet for sheet in sheets if sheet.name.lower() == "settings"), None)
-    if settings is None:
+    if settings is None or not any(row.cells[0].lower() in _KEITHLEY_KEYS for row in settings.rows):
         return list(sheets)
     return [
         replace(s, rows=[*_keithley_notes(_of_run(settings, s.name), names), *map(_short_digits, s.rows)])

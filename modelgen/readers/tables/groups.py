@@ -15,7 +15,7 @@ from modelgen.readers.sources import Source
 from modelgen.readers.tables.headings import Column
 from modelgen.readers.tables.statements import HOTTEST_BARE, TITLE, stated_metadata
 from modelgen.readers.tables.table import Table
-from modelgen.readers.type_labels import TYPE_READERS
+from modelgen.readers.type_labels import LIKELY_P, PERHAPS_P, TYPE_READERS
 
 _TEMPERATURE_GAP = 1.0
 _DESCRIBING = ("w", "l", "nf", "m", "ad", "pd", "temp", "site", "die", "compliance", *FIXTURE)
@@ -92,7 +92,7 @@ def _type_columns(table: Table, source: Source) -> dict[str, list[float | str | 
         for row in set(rows)
     }
     found: dict[str, list[float | str | None]] = {}
-    for key in ("polarity", "flavour"):
+    for key in ("polarity", "flavour", LIKELY_P, PERHAPS_P):
         values = [types[row].values.get(key) for row in rows]
         if any(v is not None for v in values) and not (key in source.said.values and len(set(values)) == 1):
             found[key] = values

@@ -9,25 +9,30 @@ import numpy as np
 
 from modelgen.arrays import Floats, Indices
 from modelgen.data.devices import Polarity
-from modelgen.data.metadata import FILE_NAME, FOLDER_NAME, HEADER, Metadata
+from modelgen.data.metadata import HEADER, PATTERN, PROJECT, Metadata
 from modelgen.readers.iv_columns import USUAL_NAMES, bare_columns, from_source, iv_columns, iv_names
 from modelgen.readers.names import bias_metadata, name_metadata, path_biases
 from modelgen.readers.quantities import is_number
 from modelgen.readers.records import CURRENTS, NoVoltageError, Record, missing_voltage
 from modelgen.readers.sources import Source
 from modelgen.readers.tables.analysers import plain_sheets
+from modelgen.readers.tables.counters import without_counter
 from modelgen.readers.tables.groups import groups_of
 from modelgen.readers.tables.headings import Column, by_name, match_heading
 from modelgen.readers.tables.leftovers import measurement_leftovers
+from modelgen.readers.tables.panels import panels
 from modelgen.readers.tables.readings import usable_readings
 from modelgen.readers.tables.rows import in_order
 from modelgen.readers.tables.sheets import Row, Sheet
 from modelgen.readers.tables.statements import LABEL, stated_unit
 from modelgen.readers.tables.stepped import stepped_columns
 from modelgen.readers.tables.table import Table, find_tables
+from modelgen.readers.tables.traces import with_traces_named
 from modelgen.readers.tables.wide import stacked
 
 _BACK_GATE = re.compile("back|bg", re.I)
+_PLAINLY_STATED = (HEADER, PROJECT, PATTERN, "sheet name")
+"""A voltage from anywhere else gets a notice."""
 
 _Key = tuple[tuple[str, float | str], ...]
 
@@ -35,7 +40,11 @@ _Key = tuple[tuple[str, float | str], ...]
 def ordered_sheets(source: Source, raw: Sequence[Sheet]) -> list[Sheet]:
     """A file's sheets as plain tables, with a header above a row a point."""
     names = iv_names(source)
-    return [_headed(in_order(sheet, names), source) for sheet in plain_sheets(raw, names)]
+    sheets = [_headed(in_order(sheet, names), source) for sheet in plain_sheets(raw, names)]
+    if source.columns.keys() & {"id", "i", "c"}:
+        return sheets  # The project has chosen among the file's own headings.
+    held = [name for name in source.metadata(path_biases(source.path)).values if name[0] == "v"]
+    return [panel for sheet in sheets for panel in panels(with_traces_named(sheet, names, held), names)]
 
 
 def table_records(
@@ -99,6 +108,8 @@ def _records(
     table, numbers, usable, notices = usable_readings(table, ["id"])
     numbers |= stepped_columns(table, numbers, names)
     notices += [*table.sheet.notices, *measurement_leftovers(table, names)]
+    table, counted = without_counter(table, numbers, "id")
+    notices += counted
     pieces: dict[_Key, list[tuple[Indices, dict[str, Floats], bool]]] = defaultdict(list)
     described: dict[_Key, Metadata] = {}
     groups, stated = groups_of(table, source, names, stated, hints, usable)
@@ -175,7 +186,7 @@ def _check_voltages(
 ) -> list[str]:
     """Refuse a voltage that is missing or in doubt; point out one from a name, or in conflict."""
     notices = []
-    if "vs" not in columns and metadata.origin.get("vs") in (FILE_NAME, FOLDER_NAME):
+    if "vs" not in columns and metadata.origin.get("vs", HEADER) not in _PLAINLY_STATED:
         notices.append(f"vs = {metadata.number('vs'):g} V was taken from the {metadata.origin['vs']}")
     for name in ("vg", "vd", "vb"):
         stated = [form for form in _forms(name) if form in metadata.values]
@@ -195,6 +206,6 @@ def _check_voltages(
                 table.error(missing_voltage(name)).cause, table.sheet.path, table.header.line
             )
         origins = {metadata.origin[form] for form in stated}
-        if origins and origins <= {FILE_NAME, FOLDER_NAME}:
+        if origins and origins.isdisjoint(_PLAINLY_STATED):
             notices.append(f"{name}s = {values[name][0]:g} V was taken from the {min(origins)}")
     return notices

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +14,13 @@ from modelgen.data.parasitics import CvCurve, DiodeCurve
 from modelgen.errors import InputError
 from modelgen.readers.iv_columns import described_columns
 from modelgen.readers.names import name_metadata, path_biases
-from modelgen.readers.quantities import is_number
+from modelgen.readers.quantities import conversion, is_number
 from modelgen.readers.records import NoMeasurementError
 from modelgen.readers.sources import Source
+from modelgen.readers.tables.counters import without_counter
 from modelgen.readers.tables.groups import groups_of
-from modelgen.readers.tables.headings import Column, by_name, plain_name
+from modelgen.readers.tables.headings import Column, by_name, match_heading, plain_name
+from modelgen.readers.tables.impedances import IMPEDANCES, parallel_capacitance
 from modelgen.readers.tables.leftovers import measurement_leftovers
 from modelgen.readers.tables.readings import usable_readings
 from modelgen.readers.tables.sheets import Row, Sheet
@@ -55,6 +57,18 @@ _CAPACITANCES = (
     ),
     Column("cs", "F", tuple(f"cs {pins}" for pins in _KEITHLEY), required=False),
 )
+_PER_AREA = tuple(
+    replace(
+        c,
+        unit="F/m2",
+        aliases=(
+            *c.aliases,
+            *(f"{n} {per}" for n in (c.name, *c.aliases) for per in ("a", "area", "per area", "density")),
+        ),
+    )
+    for c in _CAPACITANCES
+)
+_FARADS = ("F", "F/m2")
 _FREQUENCY = Column("frequency", "Hz", ("freq", "f", *(f"f {pins}" for pins in _KEITHLEY)), required=False)
 _DIODE_CURRENT = (
     "current",
@@ -107,12 +121,14 @@ def parasitics(source: Source, sheet: Sheet) -> tuple[list[Parasitic], list[str]
     sheet = _with_one_frequency(sheet)
     for whole, columns in _tables(sheet, source, kind):
         names, measured = by_name(columns), _measured(whole)
-        used = {n: h for n, h in whole.headings.items() if h.column.unit != "F" or n in measured}
+        used = {n: h for n, h in whole.headings.items() if h.column.unit not in _FARADS or n in measured}
         table, numbers, usable, own = usable_readings(replace(whole, headings=used), measured)
+        leftovers = measurement_leftovers(table, names)
+        table, counted = without_counter(table, numbers, measured[0])
         groups, stated = groups_of(table, source, names, stated, hints, usable)
         for rows, metadata in groups:
             found += _curves(table, kind, {n: v[rows] for n, v in numbers.items()}, metadata, own)
-        notices += [*own, *measurement_leftovers(table, names)]
+        notices += [*own, *leftovers, *counted]
     # Blocks may each state their frequency.
     stating = [(item, item.metadata.number("frequency")) for item in found]
     if len(levels := {level for _, level in stating if level is not None}) > 1:
@@ -150,16 +166,39 @@ def _named_kind(source: Source, sheet: Sheet) -> str:
 
 
 def _tables(sheet: Sheet, source: Source, kind: str) -> Iterator[tuple[Table, list[Column]]]:
-    columns = described_columns(source, (*_SHARED, *_CAPACITANCES, _FREQUENCY))
-    for wanted in () if kind == "diode" else _CAPACITANCES:
-        needed = [replace(column, required=column.name == wanted.name) for column in columns]
-        if tables := [table for table in find_tables(sheet, needed) if _swept_names(table)]:
-            yield from ((table, needed) for table in tables)
-            return
+    if kind != "diode" and (found := _capacitance_tables(sheet, source)):
+        yield from found
+        return
     if kind in ("cj", "diode"):
         columns = described_columns(source, (_CURRENT, *_SHARED))
         tables = find_tables(sheet, columns)
         yield from ((t, columns) for t in tables if _swept_names(t) and not {"vg", "vgs"} & t.headings.keys())
+
+
+def _capacitance_tables(sheet: Sheet, source: Source) -> list[tuple[Table, list[Column]]]:
+    """Those in farads; or else per area; or else of impedances."""
+
+    def having(own: Sequence[Column], wanted: Sequence[Column]) -> list[tuple[Table, list[Column]]]:
+        columns = described_columns(source, (*_SHARED, *own, _FREQUENCY))
+        needed = [replace(c, required=any(c.name == other.name for other in wanted)) for c in columns]
+        return [(table, needed) for table in find_tables(sheet, needed) if _swept_names(table)]
+
+    own = _PER_AREA if _is_per_area(sheet, source) else _CAPACITANCES
+    tries = [*((own, [column]) for column in own), *((pair, pair) for pair in IMPEDANCES)]
+    return next(filter(None, (having(*attempt) for attempt in tries)), [])
+
+
+def _is_per_area(sheet: Sheet, source: Source) -> bool:
+    """Whether a unit such as fF/um2 heads a column of capacitances, and no other is in farads."""
+    if any(conversion(unit, "F/m2") for unit in source.units.values()):
+        return True
+    names = by_name(_PER_AREA)
+    for row in (row for row in sheet.rows if not any(map(is_number, row.cells))):
+        units = [h.unit for cell in row.cells if (h := match_heading(cell, names))]
+        units += [cell.strip("()[] ") for cell in row.cells if "/" in cell[:20]]
+        if len(row.cells) > 1 and any(conversion(unit, "F/m2") for unit in units):
+            return not any(unit and conversion(unit, "F") for unit in units) and "" not in units
+    return False
 
 
 def _swept_names(table: Table) -> list[str]:
@@ -168,7 +207,11 @@ def _swept_names(table: Table) -> list[str]:
 
 def _measured(table: Table) -> list[str]:
     """The columns that each give a curve. A meter's series reading serves only without its parallel one."""
-    names = [name for name, heading in table.headings.items() if heading.column.unit == "F" or name == "i"]
+    if pair := next((pair for pair in IMPEDANCES if pair[0].name in table), None):
+        return [column.name for column in pair]
+    names = [
+        name for name, heading in table.headings.items() if heading.column.unit in _FARADS or name == "i"
+    ]
     return [name for name in names if name not in ("c", "cs")] or sorted(names)[:1]
 
 
@@ -182,7 +225,11 @@ def _curves(
     swept = max(
         _swept_names(table), key=lambda name: (len(np.unique(np.round(numbers[name], 3))), name == "v")
     )
-    for name in _measured(table):
+    measured = _measured(table)
+    if table.headings[measured[0]].column.unit in ("ohm", "S"):
+        numbers, measured = numbers | {"c": parallel_capacitance(table, numbers, metadata, notices)}, ["c"]
+    for name in measured:
+        is_per_area = name in table and table.headings[name].column.unit == "F/m2"
         own = name if name in (*_PINS, "cj") else "diode" if name == "i" else kind
         own = (
             "cj"
@@ -191,11 +238,17 @@ def _curves(
             and plain_name(table.headings[swept].text) in _JUNCTION_BIAS
             else own
         )
-        if name != "i" and np.abs(numbers[name]).max() > _LARGEST_CAPACITANCE:
+        if (
+            name != "i"
+            and not is_per_area
+            and (largest := np.abs(numbers[name]).max()) > _LARGEST_CAPACITANCE
+        ):
+            if name not in table:
+                raise table.error(
+                    f"the capacitance would be {largest:g} F; is a unit or the frequency wrong?"
+                )
             text = table.headings[name].text
-            raise table.error(
-                f"{text} would be {np.abs(numbers[name]).max():g} F; give its unit, as '{text} (pF)'"
-            )
+            raise table.error(f"{text} would be {largest:g} F; give its unit, as '{text} (pF)'")
         if name != "i" and (numbers[name] < 0).all():
             numbers = numbers | {name: -numbers[name]}
             notices.append("negative capacitances were read as magnitudes")
@@ -212,7 +265,18 @@ def _curves(
                 if own in ("cj", "diode")
                 else _gate(sweep, own, swept, held, notices)
             )
+            if is_per_area and isinstance(curve, CvCurve):
+                curve = _times_area(curve, own == "cj", notices)
             yield Parasitic(replace(curve, flavour=metadata.text("flavour")), metadata)
+
+
+def _times_area(curve: CvCurve, is_junction: bool, notices: list[str]) -> CvCurve:
+    size = curve.geometry
+    area = size.m * ((size.ad or 0.0) if is_junction else size.w * size.l)
+    notices.append(
+        f"the capacitance per area was multiplied by {'the area' if is_junction else 'the drawn W × L'}"
+    )
+    return replace(curve, capacitance=curve.capacitance * area)
 
 
 def _sweeps(

@@ -1,9 +1,11 @@
 """Metadata in the title rows and comments of a table: ``W = 10 um``, ``Vd: 50 mV``, ``Temp (K), 77``."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from modelgen.constants import ZERO_CELSIUS
+from modelgen.data.devices import Polarity
 from modelgen.data.metadata import HEADER, Metadata
 from modelgen.readers.names import name_metadata
 from modelgen.readers.qualifiers import is_qualified
@@ -11,7 +13,7 @@ from modelgen.readers.quantities import conversion, is_number, quantity, unit_of
 from modelgen.readers.tables.headings import Column, Heading, match_heading
 from modelgen.readers.tables.sheets import Row
 from modelgen.readers.tables.table import LARGEST_BARE_LENGTH
-from modelgen.readers.type_labels import TYPE_READERS
+from modelgen.readers.type_labels import TYPE_READERS, letter_hints
 
 HOTTEST_BARE = 200 + ZERO_CELSIUS
 """A temperature above this that has no unit may well be in kelvin."""
@@ -20,7 +22,7 @@ _UNIT = r"(?: ?(?:°|deg ?)?[^\W\d_]+(?:(?<=[mM])\^?2)?\b(?!\s*[=:(\[/]))?"
 _STATEMENT = re.compile(
     rf"(?<![\w/])(?P<before>[^\W\d]+ )?(?P<key>[^\W\d]\w*(?: ?[(\[][^()\[\]]*[)\]])?)\s*[=:]\s*"
     rf"(?:(?P<value>{_NUMBER})(?P<unit>{_UNIT})(?P<range>\s*(?:\.\.|to\b|:|[-–/,]\s*\d"
-    rf"|(?<=\d) {_NUMBER}(?!\S)))?|(?P<word>[\w+-]+))"
+    rf"|(?<=\d) {_NUMBER}(?!\S)))?|(?P<word>[\w+-]++)(?!\s*=))"
 )
 _RATIO = re.compile(
     r"\bW ?[/x×] ?L\s*(?:[(\[](?P<unit>[unµμ]m)[)\]])?\s*[=:]?\s*"
@@ -30,6 +32,12 @@ _RATIO = re.compile(
 _NAMING = re.compile(
     r"\W*(device|dut|site|die|chip|sample|transistor)(?: ?(?:name|id|no))?\b\W+(\w[^=]*)", re.I
 )
+_POLARITY_LABEL = re.compile(
+    r"(?P<typed>\b[np][-_ ]?type\b)"
+    r"|(?:^\W*|\b(?:channel|transistor|fet|mos(?:fet)?|carriers?)\W+)(?P<letter>[np])\W*$",
+    re.I,
+)
+"""In a sentence, a lone P is more often a power or a pressure."""
 LABEL = "label:"
 """Starts the names of the values that tell a file's blocks apart."""
 _NO_EQUALS = re.compile(
@@ -64,6 +72,8 @@ def stated_metadata(row: Row, above: Row | None, names: Mapping[str, Column]) ->
     if {"w", "l"} <= worded.values.keys() and (worded.polarity or re.search(r"(?<![a-z])w\d", text, re.I)):
         sizes = {name: worded.values.get(name) for name in ("w", "l", "nf", "m")}
         metadata = metadata.over(Metadata.of(TITLE, sizes))
+    if label := _POLARITY_LABEL.search(text):
+        metadata = metadata.over(letter_hints(text if label["typed"] else label["letter"], HEADER))
     # A title that names a device sets its block apart from the others, as a sheet's name does.
     if named := _NAMING.fullmatch(text):
         metadata = metadata.over(Metadata.of(HEADER, {LABEL + named[1].lower(): named[2][:_LONGEST_LABEL]}))
@@ -72,6 +82,25 @@ def stated_metadata(row: Row, above: Row | None, names: Mapping[str, Column]) ->
     for key, value in [*_listed(row, above), *_pairs(row, text)]:
         metadata = _understood(key, value, names).over(metadata)
     return metadata
+
+
+def agreed(statements: Sequence[Metadata], origin: str) -> tuple[Metadata, list[str]]:
+    """The biases, sizes and temperature that get one value; and those that get several.
+
+    This is for statements that stand apart from the data, and so may be of something else.
+    """
+    found: dict[str, set[float | str]] = defaultdict(set)
+    for name, value in (item for metadata in statements for item in metadata.values.items()):
+        if name[0] == "v" or name in ("w", "l", "nf", "m", "temp", "polarity"):
+            found[name].add(value)
+    # Signs show an NMOS anyway, and a template's "NMOS" must not make a PMOS mislabelled.
+    if found.pop("polarity", None) == {Polarity.P}:
+        found["polarity"] = {Polarity.P}
+    values = {name: next(iter(own)) for name, own in found.items() if len(own) == 1}
+    metadata = Metadata.of(origin, values)
+    for name in [name for name in values if name[0] != "v" and name != "polarity"]:
+        metadata = metadata.remarking(name, f"{name} was taken from the {origin}")
+    return metadata, [name for name in found if name not in values]
 
 
 def unused_statements(notes: Sequence[Row], names: Mapping[str, Column]) -> list[str]:
@@ -108,7 +137,7 @@ def _understood(key: str, value: str, names: Mapping[str, Column]) -> Metadata:
         return Metadata()
     if key == "t" and not unit_of(value):
         return Metadata()  # More often a time.
-    if heading.column.unit == "F" or (heading.rank and _OF_THE_SET_UP.search(key)):
+    if heading.column.unit.startswith("F") or (heading.rank and _OF_THE_SET_UP.search(key)):
         return Metadata()
     return _stated(heading, value)
 

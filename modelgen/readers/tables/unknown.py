@@ -13,6 +13,7 @@ from modelgen.readers.tables.guess import Guess, guess_columns
 from modelgen.readers.tables.headings import match_heading
 from modelgen.readers.tables.sheets import Row, Sheet
 from modelgen.readers.tables.statements import stated_metadata
+from modelgen.readers.tables.traces import ADVICE, trace_names
 
 
 def best_guess(source: Source, sheets: Sequence[Sheet]) -> tuple[Guess | None, str | None]:
@@ -47,6 +48,8 @@ def no_table(source: Source, sheets: Sequence[Sheet], from_analyser: bool) -> In
     guess, held = best_guess(source, sheets)
     if guess is None:
         return NoMeasurementError("has no drain current and voltage columns", source.path)
+    if traces := next((row for row in rows[:50] if trace_names(row)), None):
+        return (InputError if source.is_sized else NoMeasurementError)(ADVICE, source.path, traces.line)
     cause = f"has {guess.width} columns with no headings"
     if guess.header:
         texts = [cell for cell in guess.header.cells if cell]

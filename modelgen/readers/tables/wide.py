@@ -76,6 +76,12 @@ def stacked(sheet: Sheet, names: Mapping[str, Column]) -> Sheet:
     return replace(sheet, rows=rows or sheet.rows[:1], notices=tuple(dict.fromkeys(notices)))
 
 
+def quantities(header: Sequence[str], names: Mapping[str, Column]) -> list[str]:
+    """The name of each heading's quantity, whatever its number and conditions; empty if it is unknown."""
+    cells = (_cell(text, k, names, "Id") for k, text in enumerate(header))
+    return [cell.heading.column.name if cell else "" for cell in cells]
+
+
 def _blocks(rows: Sequence[Row], names: Mapping[str, Column]) -> list[tuple[list[Row], list[Row]]]:
     """Each run of data rows, with the rows above it."""
     blocks: list[tuple[list[Row], list[Row]]] = [([], [])]
