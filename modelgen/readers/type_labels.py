@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 
 from modelgen.data.devices import Polarity
-from modelgen.data.metadata import Metadata, polarity_of
+from modelgen.data.metadata import FOLDER_NAME, Metadata, polarity_of
 
 _THRESHOLDS = "[ues]?lvt|u?hvt|[srmnz]vt|native"
 _OXIDES = "hv|lv"
@@ -39,6 +39,8 @@ _OF_SOMETHING_ELSE = re.compile(
 _PLACE = re.compile(
     r"(?<![a-z])(?:die|chip|site|row|col(?:umn)?|lot|pad|pin|rev|sample|module)[-_ :=]*$", re.I
 )
+_RANDOM_NAME = re.compile(r"tmp[a-z\d_]{8}")
+"""Of a temporary folder."""
 _INSTANCE = re.compile(r"(?<![^\W_])(?:M?P|PM)\d{1,2}(?![^\W_])")
 _SUBCIRCUIT = re.compile(r"[np]fet_([a-z]{2,})")
 
@@ -50,6 +52,8 @@ where nothing else gives the polarity, and the voltages are positive."""
 
 def letter_hints(text: str, origin: str) -> Metadata:
     """From a name or a label that has just the polarity's letter: ``P``, ``p-type``, ``MP1``."""
+    if _RANDOM_NAME.fullmatch(text):
+        return Metadata()
     found = []
     for match in _LETTER.finditer(text):
         before, after = (
@@ -58,6 +62,8 @@ def letter_hints(text: str, origin: str) -> Metadata:
         if not _OF_SOMETHING_ELSE.search(" ".join([*before[-1:], *after[:1]])):
             found.append(match)
     likely = [match for match in found if match["type"] or not _PLACE.search(text[: match.start()])]
+    if origin == FOLDER_NAME:  # Folders are named for much besides the device.
+        likely = [match for match in likely if match[0] not in ("n", "p") or not match.start()]
     if {match["letter"].lower() for match in likely} == {"p"}:
         return Metadata.of(origin, {LIKELY_P: f"{likely[0][0]!r} in the {origin}"})
     other = next((match for match in found if match["letter"] in "pP"), None) or _INSTANCE.search(text)

@@ -79,8 +79,11 @@ def test_a_temperature_after_another_number(name, kelvin, other):
             (NAME, t, "pmos", "magnitudes")
             for t in ("Device: P\n", "Channel,P\n", "# p-type FET\n", "Type: p type\n")
         ),
-        *((f"{n}{NAME}", "", "nmos", 'polarity = "pmos"') for n in ("MP1_", "die_P_")),
-        *((f"{n}{NAME}", "", "nmos", "") for n in ("p-type_Si_", "p_well_", "nmos/P_", "P/N_")),
+        *((f"{n}{NAME}", "", "nmos", 'polarity = "pmos"') for n in ("MP1_", "die_P_", "run_p/")),
+        *(
+            (f"{n}{NAME}", "", "nmos", "")
+            for n in ("p-type_Si_", "p_well_", "nmos/P_", "tmpab3xk2_p/", "P/N_")
+        ),
         (NAME, "# on a p-type substrate, P = 1 mbar\n", "nmos", ""),
     ],
 )
