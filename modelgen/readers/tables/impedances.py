@@ -13,7 +13,7 @@ from modelgen.readers.tables.headings import Column
 from modelgen.readers.tables.table import Table
 
 _PHASE = Column(
-    "theta", "angle", ("θ", "φ", "phi", "phase", "angle", "phase angle", "theta z", "θz", "z theta")
+    "phase", "angle", ("θ", "φ", "Theta", "Phi", "angle", "phase angle", "theta z", "θz", "z theta")
 )
 IMPEDANCES = (
     (Column("z", "ohm", ("impedance", "zmag", "mag z", "abs z", "z abs", "zabs")), _PHASE),
@@ -33,7 +33,7 @@ def parallel_capacitance(
     """Cp = Im(Y) / ω, as the meter itself would have shown it."""
     with np.errstate(all="ignore"):
         if "z" in numbers:
-            admittance = np.exp(-1j * _radians(table, numbers["theta"], notices)) / numbers["z"]
+            admittance = np.exp(-1j * _radians(table, numbers["phase"], notices)) / numbers["z"]
         elif "x" in numbers:
             admittance = 1 / (numbers["r"] + 1j * numbers["x"])
         else:
@@ -51,7 +51,7 @@ def parallel_capacitance(
 
 def _radians(table: Table, phase: Floats, notices: list[str]) -> Floats:
     """A capacitor's phase is near -90° or -1.57 rad, so the numbers show a unit that is not written."""
-    unit = (table.headings["theta"].unit or unit_of(table.text("theta")[0])).lower()
+    unit = (table.headings["phase"].unit or unit_of(table.text("phase")[0])).lower()
     if unit.startswith("rad") or (not unit and np.abs(phase).max() <= np.pi):
         notices += ["the phase was taken to be in radians; if it is not, head it 'theta (deg)'"] * (not unit)
         return phase
