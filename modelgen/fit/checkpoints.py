@@ -24,14 +24,15 @@ class Checkpoints:
     """What every stage of the run depends on: the measurements and how they were read."""
 
     def recall(self, inputs: object, compute: Callable[[], CardFit]) -> CardFit:
-        """The stored outcome for ``inputs``, or else a new one, which is stored."""
+        """The stored outcome for ``inputs``, or else a new one, which is stored if it took any work."""
         key = json.dumps(plain([FORMAT, __version__, self.run, inputs]), sort_keys=True)
         path = self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
         try:
             return CardFit.from_json(json.loads(path.read_text(encoding="utf-8"))["fit"])
         except (OSError, ValueError, KeyError, TypeError, InputError):
             fit = compute()
-        write_json(path, {"format": FORMAT, "fit": fit.to_json()})
+        if fit.stages[-1].iterations:
+            write_json(path, {"format": FORMAT, "fit": fit.to_json()})
         return fit
 
     def discard(self) -> None:
