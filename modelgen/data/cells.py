@@ -38,6 +38,8 @@ class Cell:
     flavours: tuple[str, str] = ("", "")
     """Of its NMOS and its PMOS, where its file calls them by such names as nfet_hv."""
     files: tuple[Path, ...] = field(default=(), compare=False)
+    devices: tuple[str, str] = field(default=("", ""), compare=False)
+    """What that file calls the two."""
 
     def first(self, polarity: Polarity) -> Geometry:
         """The size of the transistor of that polarity that the input drives, or else of any."""

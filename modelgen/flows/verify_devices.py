@@ -1,7 +1,7 @@
 """The devices of a library that a verification examines, and the measurements that each can be given."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,7 +89,22 @@ def find_candidates(
     if isinstance(supplies, Mapping):
         supplies = {name: vdd for name, vdd in supplies.items() if name not in library.definitions.by_name}
     check_scopes(supplies, [*found, *map(DeviceType, Polarity)] if only_asked else found, "--vdd")
-    return found, list(dict.fromkeys(notices))
+    return found, list(dict.fromkeys([*notices, *_replaced_in_cells(library, found, data)]))
+
+
+def _replaced_in_cells(
+    library: Library, found: Mapping[DeviceType, Candidate], data: Dataset
+) -> Iterator[str]:
+    """A ring's own stage may call a device of the library other than the one that is examined."""
+    for row in data.rings:
+        for cell in row.ring.pattern:
+            for kind, called in zip(row.types, cell.devices, strict=True):
+                taken = found[kind].device.symbol.name
+                if called != taken and called in library.definitions.by_name:
+                    yield (
+                        f"warning: the stage {cell.name} calls {called}, but is simulated with {taken}; "
+                        f"give --{kind.polarity} {called} to use that"
+                    )
 
 
 def no_device_error(library: Library) -> InputError:

@@ -51,9 +51,10 @@ def read_cell(path: Path, name: str = "", given: Mapping[str, float] | None = No
         raise top.source.error(f"{top.name} needs both an NMOS and a PMOS")
     if not {*_IN_ORDER} <= {node for element in elements for node in element.nodes}:
         raise top.source.error(f"{top.name} does not use all of its input, output, supply and ground")
-    n, p = (found[1] if (found := _WRITTEN.fullmatch(flattener.devices[k])) else "" for k in Polarity)
+    names = flattener.devices[Polarity.N], flattener.devices[Polarity.P]
+    n, p = (found[1] if (found := _WRITTEN.fullmatch(own)) else "" for own in names)
     passives = tuple(element for element in elements if isinstance(element, Passive))
-    return Cell(top.name, fets, passives, (n, p), tuple(deck.files))
+    return Cell(top.name, fets, passives, (n, p), tuple(deck.files), names)
 
 
 def _chosen(definitions: Definitions, name: str, path: Path) -> Definition:

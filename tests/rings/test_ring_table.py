@@ -205,6 +205,18 @@ x2 Y A VPWR VPB kit__pfet_01v8 L=0.15 W=2 nf=2 ad='W/nf * 0.3' mult=3 m=3\n.ends
     assert 1e12 * pmos.size.ad == pytest.approx(0.3)
 
 
+def test_a_stage_that_calls_another_device_than_the_examined_one_is_pointed_out(tmp_path):
+    cards = {"nch": "nmos vto=0.4", "pch": "pmos vto=-0.4", "pch_hvt": "pmos vto=-0.7"}
+    (tmp_path / "kit.lib").write_text(
+        "".join(f".model {name} {card} level=1 tox=4n cgdo=3e-10\n" for name, card in cards.items())
+    )
+    stage = ".subckt inv a y vdd vss\nm1 y a vss vss nch w=1u l=1u\nm2 y a vdd vdd pch_hvt w=2u l=1u\n.ends\n"
+    data = stage_of(tmp_path, stage)
+    for pmos, expected in (("pch", 1), ("pch_hvt", 0)):
+        notices = api.verify(tmp_path / "kit.lib", data, pmos=pmos, qa=False, jobs=1).notices
+        assert sum("inv calls pch_hvt, but is simulated with pch;" in text for text in notices) == expected
+
+
 def test_a_size_that_the_subcircuit_would_ignore_is_refused(tmp_path):
     with pytest.raises(InputError, match="no parameter wn"):
         stage_of(tmp_path, STAGE, ",wn_um", ",5")
