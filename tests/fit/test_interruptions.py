@@ -10,8 +10,9 @@ import pytest
 from modelgen import api
 
 STOPS_ITSELF = """
-import os, sys, psutil
+import os, signal, sys, psutil
 from modelgen import api
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 def progress(stage, iteration, most, cost):
     if stage.endswith("second") and iteration == 2:
         print(*(child.pid for child in psutil.Process().children()), flush=True)
