@@ -11,6 +11,7 @@ INPUT, OUTPUT, SUPPLY, GROUND = "in", "out", "supply", "0"
 """The nodes that every cell shares with its ring. Any other is its own."""
 
 GATES = re.compile(r"inverter|(nand|nor)([2-4])")
+_FLAVOURED = re.compile(r"[np]fet_([a-z]\w*)")
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,15 @@ class Cell:
     name: str
     fets: tuple[Fet, ...]
     passives: tuple[Passive, ...] = ()
-    flavours: tuple[str, str] = ("", "")
-    """Of its NMOS and its PMOS, where its file calls them by such names as nfet_hv."""
+    devices: tuple[str, str] = ("", "")
+    """What its file calls its NMOS and its PMOS."""
     files: tuple[Path, ...] = field(default=(), compare=False)
-    devices: tuple[str, str] = field(default=("", ""), compare=False)
-    """What that file calls the two."""
+
+    @property
+    def flavours(self) -> tuple[str, str]:
+        """Of those two, where they have such names as nfet_hv."""
+        n, p = (found[1] if (found := _FLAVOURED.fullmatch(name)) else "" for name in self.devices)
+        return n, p
 
     def first(self, polarity: Polarity) -> Geometry:
         """The size of the transistor of that polarity that the input drives, or else of any."""

@@ -33,7 +33,6 @@ _SIZES = {"w": 1, "l": 1, "ad": 2, "as": 2, "pd": 1, "ps": 1}
 _FINGERS = ("nf", "ng")
 _LARGEST_LENGTH = 1e-2
 """A longer gate is in µm, as some kits have it."""
-_WRITTEN = re.compile(r"[np]fet_([a-z]\w*)")
 _VALUE = re.compile(r"\S+ \S+ \S+ (?:[rc] ?= ?)?(\{[^{}]*\}|'[^']*'|[^\s=]+)")
 
 
@@ -52,9 +51,8 @@ def read_cell(path: Path, name: str = "", given: Mapping[str, float] | None = No
     if not {*_IN_ORDER} <= {node for element in elements for node in element.nodes}:
         raise top.source.error(f"{top.name} does not use all of its input, output, supply and ground")
     names = flattener.devices[Polarity.N], flattener.devices[Polarity.P]
-    n, p = (found[1] if (found := _WRITTEN.fullmatch(own)) else "" for own in names)
     passives = tuple(element for element in elements if isinstance(element, Passive))
-    return Cell(top.name, fets, passives, (n, p), tuple(deck.files), names)
+    return Cell(top.name, fets, passives, names, tuple(deck.files))
 
 
 def _chosen(definitions: Definitions, name: str, path: Path) -> Definition:

@@ -11,7 +11,7 @@ from modelgen.metrics.conditions import SAME_BIAS, ZERO_BIAS
 from modelgen.readers.records import Record
 from modelgen.readers.type_labels import LIKELY_P, PERHAPS_P
 
-CONDUCTING = 1e-7
+_CONDUCTING = 1e-7
 """In A for W/L = 1. Below it, a current may be leakage, which says nothing of the channel."""
 _METER_OFFSET = 2e-6
 """In A. A smaller current may pass through zero only because the meter has an offset."""
@@ -44,7 +44,7 @@ def fold(record: Record, squares: float) -> Folded:
     """Raises InputError where the signs fit no transistor with its source where the file says."""
     _check_ranges(record)
     values, stated = dict(record.values), record.metadata.polarity
-    conducts = np.abs(values["id"]).max() > CONDUCTING * squares
+    conducts = np.abs(values["id"]).max() > _CONDUCTING * squares
     gate = trend(values, "vg") if conducts else 0
     if conducts and not record.source_known and np.abs(values["id"]).max() > _METER_OFFSET:
         _check_source(record)
